@@ -1,0 +1,1 @@
+"""The place for what puts agents on boards. It has no commands yet."""

@@ -1,0 +1,1 @@
+"""Worlds and scenarios, in-process runs, the localhost cluster, studies and plots."""

@@ -1,0 +1,1 @@
+"""The optional service that hears every node and runs the central filter."""

@@ -1,0 +1,3 @@
+from meshtrack.cli import main
+
+main()

@@ -1,0 +1,70 @@
+"""The ``meshtrack`` command. It imports only the sub-command that is called."""
+
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from meshtrack.errors import InputError
+
+# name: (module that holds a function or Typer group of that name, summary)
+COMMANDS = {
+    "demo": ("emulator.commands.demo", "Run the paper's scenario as 30 agents and the center."),
+    "agent": ("node_agent.command", "Run one node."),
+    "center": ("fusion_center.command", "Run the fusion center."),
+    "emulate": ("emulator.commands.emulate", "Run a data set or scenario on a localhost cluster."),
+    "track": ("emulator.commands.track", "Run a filter over a data set, in one process."),
+    "score": ("emulator.commands.score", "Compare tracks with the truth."),
+    "plot": ("emulator.commands.plot", "Draw tracks, truth and the site."),
+}
+
+# importable name: the extra that installs it
+EXTRAS = {"matplotlib": "study"}
+
+
+def missing_extra(error: ModuleNotFoundError) -> str | None:
+    """Advice for a failed import of an optional library; None if the library is not optional."""
+    library = (error.name or "").partition(".")[0]
+    if library not in EXTRAS:
+        return None
+    extra = EXTRAS[library]
+    return f"this needs {library}, from the '{extra}' extra: in the checkout, pip install '.[{extra}]'"
+
+
+def _application(called: str | None) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    application.callback(help="Track many targets with a mesh of sensor nodes.")(lambda: None)
+    for name, (module, summary) in COMMANDS.items():
+        if name != called:
+            application.command(name, help=summary)(lambda: None)
+        elif isinstance(command := getattr(import_module(module), name), typer.Typer):
+            application.add_typer(command, name=name)
+        else:
+            application.command(name)(command)
+    return application
+
+
+def main() -> None:
+    # The matrices are tiny: BLAS threads would only cost memory and fight the other agents for cores.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    called = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
+    try:
+        _application(called)(prog_name="meshtrack")
+    except InputError as error:
+        message = str(error)
+    except ModuleNotFoundError as error:
+        if (advice := missing_extra(error)) is None:
+            raise
+        message = advice
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    else:
+        return
+    print(f"meshtrack: error: {message}", file=sys.stderr)
+    sys.exit(2)

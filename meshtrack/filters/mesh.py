@@ -1,0 +1,41 @@
+"""A whole mesh in one process, and the picture that a mesh makes together."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from meshtrack.filters.interface import NodeFilter
+from meshtrack.records import Scan, Track
+from meshtrack.site import Site
+
+
+def joint_picture(reports: Mapping[str, Sequence[Track]]) -> list[Track]:
+    """The union of the tracks that each node owns, sorted by id.
+
+    After a lost message two nodes may both claim a target. The more confident report stands.
+    """
+    claims = [track for node in sorted(reports) for track in reports[node]]
+    best = {track.id: track for track in sorted(claims, key=lambda track: track.existence)}
+    return [best[name] for name in sorted(best)]
+
+
+class Mesh:
+    """Every node's filter, with both broadcasts passed by hand and none lost."""
+
+    def __init__(self, site: Site, filters: Mapping[str, NodeFilter]) -> None:
+        self._filters = filters
+        self._neighbours = {name: site.neighbours(name) for name in filters}
+
+    def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
+        scans_of = defaultdict(list)
+        for scan in scans:
+            scans_of[scan.node].append(scan)
+        sent = {
+            name: node.update(step, [s for near in (name, *self._neighbours[name]) for s in scans_of[near]])
+            for name, node in self._filters.items()
+        }
+        return joint_picture(
+            {
+                name: node.combine({near: sent[near] for near in self._neighbours[name]})
+                for name, node in self._filters.items()
+            }
+        )

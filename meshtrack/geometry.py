@@ -1,0 +1,81 @@
+"""Footprints and polygons. A shape tells how deep a point lies inside it: negative is outside."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meshtrack.records import Floats, Mask
+
+
+def sector_depth(east: Floats, north: Floats, reach: ArrayLike, heading: ArrayLike, half: ArrayLike) -> Floats:
+    """Depth of points, given as offsets from the apex, in sectors of half-angle ``half``. All broadcast."""
+    distance = np.sqrt(east * east + north * north)
+    depth: Floats = np.subtract(reach, distance)
+    whole = np.greater_equal(half, math.pi)
+    if whole.all():
+        return depth
+    sine, cosine = np.sin(heading), np.cos(heading)
+    ahead, aside = east * sine + north * cosine, np.abs(east * cosine - north * sine)
+    # Coordinates along and across the nearer straight edge. Behind the apex, the apex is its nearest point.
+    along = ahead * np.cos(half) + aside * np.sin(half)
+    across = ahead * np.sin(half) - aside * np.cos(half)
+    side = np.where(along >= 0, across, np.copysign(distance, across))
+    return np.where(whole, depth, np.minimum(depth, side))
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """The disc or sector that a sensor sees. Angles are radians, clockwise from north."""
+
+    apex: tuple[float, float]
+    range: float
+    heading: float
+    half_angle: float
+
+    @property
+    def size(self) -> float:
+        """Square metres."""
+        return self.half_angle * self.range**2
+
+    def depth(self, points: Floats) -> Floats:
+        east, north = points[..., 0] - self.apex[0], points[..., 1] - self.apex[1]
+        return sector_depth(east, north, self.range, self.heading, self.half_angle)
+
+    def contains(self, points: Floats) -> Mask:
+        return self.depth(points) >= -1e-9
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Points spread evenly over the footprint."""
+        distance = self.range * np.sqrt(rng.random(count))
+        return self._at(distance, self.heading + rng.uniform(-self.half_angle, self.half_angle, count))
+
+    def outline(self) -> Floats:
+        """The corners of a polygon that follows the edge."""
+        arc = self._at(np.full(65, self.range), self.heading + np.linspace(-1, 1, 65) * self.half_angle)
+        return arc if self.half_angle >= math.pi else np.vstack([self.apex, arc])
+
+    def _at(self, distance: Floats, bearing: Floats) -> Floats:
+        return np.column_stack([distance * np.sin(bearing), distance * np.cos(bearing)]) + self.apex
+
+
+class Polygon:
+    def __init__(self, corners: ArrayLike) -> None:
+        self.corners: Floats = np.array(corners, dtype=np.float64)
+        ends = np.roll(self.corners, -1, axis=0)
+        self._edges = [(*a, *(b - a)) for a, b in zip(self.corners, ends, strict=True) if (a != b).any()]
+
+    def depth(self, points: Floats) -> Floats:
+        x, y = points[..., 0], points[..., 1]
+        nearest, inside = np.full(x.shape, np.inf), np.zeros(x.shape, dtype=bool)
+        for start_x, start_y, run, rise in self._edges:
+            east, north = x - start_x, y - start_y
+            along = np.clip((east * run + north * rise) / (run * run + rise * rise), 0, 1)
+            nearest = np.minimum(nearest, (east - along * run) ** 2 + (north - along * rise) ** 2)
+            if rise:  # a ray going east from an inner point crosses an odd number of edges
+                inside ^= ((north >= 0) != (north >= rise)) & (east < north * (run / rise))
+        return np.where(inside, 1.0, -1.0) * np.sqrt(nearest)
+
+    def contains(self, points: Floats) -> Mask:
+        return self.depth(points) >= -1e-9

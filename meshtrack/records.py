@@ -1,0 +1,55 @@
+"""What goes into a filter and what comes out."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from meshtrack.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Scan:
+    """What one node's sensor saw at one time: rows of x, y in the site's frame.
+
+    A scan with no rows saw nothing, which counts against any target in view. A sensor that did not
+    report has no scan.
+    """
+
+    time: float
+    node: str
+    detections: Floats
+
+    def __init__(self, time: float, node: str, detections: ArrayLike = ()) -> None:
+        try:
+            points = np.array(detections, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"detections of node {node!r} must be rows of x, y: {error}") from None
+        if points.size == 0:
+            points = points.reshape(0, 2)
+        if points.ndim != 2 or points.shape[1] != 2:
+            raise InputError(f"detections of node {node!r} must be rows of x, y, not of shape {points.shape}")
+        if not (np.isfinite(time) and np.isfinite(points).all()):
+            raise InputError(f"the scan of node {node!r} at time {time} holds a number that is not finite")
+        object.__setattr__(self, "time", float(time))
+        object.__setattr__(self, "node", node)
+        object.__setattr__(self, "detections", points)
+
+
+@dataclass(frozen=True)
+class Track:
+    """One target at one time. ``covariance`` is that of the position: (xx, xy, yy) in square metres."""
+
+    time: float
+    id: str
+    x: float
+    y: float
+    vx: float
+    vy: float
+    existence: float
+    covariance: tuple[float, float, float]

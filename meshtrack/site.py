@@ -1,0 +1,134 @@
+"""A whole installation: its nodes, who can talk to whom, and the time steps."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from meshtrack.documents import read_document, validate
+from meshtrack.errors import InputError, suggestion
+from meshtrack.geometry import Footprint, Polygon
+from meshtrack.site_schema import Center, FilterSettings, NodeTable, Origin, Sensor, SiteFile, Targets
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A node with the site's defaults filled in. ``heading`` is in radians, clockwise from north."""
+
+    id: str
+    position: tuple[float, float]
+    heading: float
+    address: str | None
+    sensor: Sensor
+    period: float
+
+    @cached_property
+    def footprint(self) -> Footprint:
+        half_angle = math.radians(self.sensor.field_of_view) / 2
+        return Footprint(self.position, self.sensor.range, self.heading, half_angle)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A checked site file. Make one with ``load_site``."""
+
+    name: str
+    step: float
+    communication_radius: float
+    area: Polygon | None
+    origin: Origin | None
+    insecure: bool
+    targets: Targets
+    filter: FilterSettings
+    center: Center | None
+    nodes: Mapping[str, Node] = field(repr=False)
+    source: Path  # names the site in messages; relative paths in it start from this file's folder
+    _file: SiteFile = field(repr=False)
+
+    def node(self, name: str) -> Node:
+        if name not in self.nodes:
+            raise InputError(f"{self.source} has no node {name!r}; {suggestion(name, self.nodes)}")
+        return self.nodes[name]
+
+    def neighbours(self, name: str) -> tuple[str, ...]:
+        """The other nodes within the communication radius, sorted by id."""
+        here = self.node(name).position
+        column, row = self._cell(here)
+        cells = product((column - 1, column, column + 1), (row - 1, row, row + 1))
+        near = (node for cell in cells for node in self._grid.get(cell, ()) if node.id != name)
+        return tuple(sorted(node.id for node in near if math.dist(here, node.position) <= self._reach))
+
+    def step_at(self, time: float) -> int:
+        """The step k that holds a time: ((k-1)*step, k*step], forgiving times rounded to milliseconds."""
+        return math.ceil((time - min(0.0005, self.step / 100)) / self.step)
+
+    def time_of(self, step: int) -> float:
+        return round(step * self.step, 6)
+
+    def document(self) -> dict[str, Any]:
+        """A copy of what the file says, to change and pass to ``site_from_document``."""
+        return self._file.model_dump(exclude_unset=True)
+
+    def with_filter(self, **settings: object) -> "Site":
+        """This site with other ``[filter]`` keys. None leaves a key as it is."""
+        document = self.document()
+        document.setdefault("filter", {}).update({k: v for k, v in settings.items() if v is not None})
+        return _resolve(validate(SiteFile, document, "the chosen settings"), self.source)
+
+    @property
+    def _reach(self) -> float:
+        return self.communication_radius + 1e-6  # nodes exactly one radius apart are neighbours
+
+    def _cell(self, position: tuple[float, float]) -> tuple[int, int]:
+        return int(position[0] // self._reach), int(position[1] // self._reach)
+
+    @cached_property
+    def _grid(self) -> dict[tuple[int, int], list[Node]]:
+        grid = defaultdict(list)
+        for node in self.nodes.values():
+            grid[self._cell(node.position)].append(node)
+        return dict(grid)
+
+
+def load_site(path: str | Path) -> Site:
+    """Read and check a site file."""
+    return site_from_document(read_document(Path(path)), Path(path))
+
+
+def site_from_document(document: Mapping[str, Any], source: Path = Path("site.toml")) -> Site:
+    return _resolve(validate(SiteFile, document, source), source)
+
+
+def _resolve(file: SiteFile, source: Path) -> Site:
+    nodes: dict[str, Node] = {}
+    for table in file.node:
+        if table.id in nodes:
+            raise InputError(f"{source}: two nodes have the id {table.id!r}")
+        nodes[table.id] = _node(table, file)
+    radius = file.site.communication_radius
+    return Site(
+        name=file.site.name,
+        step=file.site.step,
+        communication_radius=2 * max(n.sensor.range for n in nodes.values()) if radius is None else radius,
+        area=None if file.site.area is None else Polygon(file.site.area),
+        origin=file.site.origin,
+        insecure=file.site.insecure,
+        targets=file.targets,
+        filter=file.filter,
+        center=file.center,
+        nodes=nodes,
+        source=source,
+        _file=file,
+    )
+
+
+def _node(table: NodeTable, file: SiteFile) -> Node:
+    own = {key: getattr(table.sensor, key) for key in table.sensor.model_fields_set}
+    sensor = file.sensor.model_copy(update=own)
+    x, y = table.position
+    period = sensor.period or file.site.step
+    return Node(table.id, (x, y), math.radians(table.heading), table.address, sensor, period)

@@ -1,0 +1,1 @@
+"""The program on each board: sensor drivers, the step loop and the uplink."""
