@@ -1,7 +1,8 @@
-"""TOML files that users write: reading one, checking it against a schema, and saying what is wrong."""
+"""TOML files: reading one, checking it against a schema, saying what is wrong, and writing one."""
 
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -25,6 +26,8 @@ def read_document(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: brackets are nested too deeply") from None
 
 
 def validate(schema: type[Schema], document: Mapping[str, Any], source: object) -> Schema:
@@ -79,3 +82,47 @@ def _advice(root: type[Table], parents: list[int | str], key: str) -> str:
         if (home := _table_in(field.annotation)) and key in home.model_fields:
             return f"it belongs under [{name}]"
     return suggestion(key, table.model_fields)
+
+
+def dump_document(document: Mapping[str, Any]) -> str:
+    """TOML text for tables, lists, strings, numbers and booleans. A key whose value is None is left out."""
+    return "\n".join(_table_lines(document, "")).lstrip("\n") + "\n"
+
+
+def _table_lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+    sections = []  # they must follow the table's own keys
+    for key, value in table.items():
+        name = prefix + _key(key)
+        if isinstance(value, Mapping):
+            sections.append((f"[{name}]", name, value))
+        elif isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+            sections += [(f"[[{name}]]", name, item) for item in value]
+        elif value is not None:
+            yield f"{_key(key)} = {_value(value)}"
+    for heading, name, section in sections:
+        yield heading if prefix else "\n" + heading
+        yield from _table_lines(section, name + ".")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
+
+
+def _value(value: object) -> str:
+    match value:
+        case bool():
+            return str(value).lower()
+        case int():
+            return str(value)
+        case float():
+            return repr(float(value))  # numpy's floats name their type in their own repr
+        case str():
+            quoted = value.replace("\\", "\\\\").replace('"', '\\"')
+            return '"' + re.sub(r"[\x00-\x1f\x7f]", lambda found: f"\\u{ord(found[0]):04x}", quoted) + '"'
+        case list() | tuple():
+            return "[" + ", ".join(map(_value, value)) + "]"
+        case Mapping():
+            return (
+                "{" + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items() if v is not None) + "}"
+            )
+    raise TypeError(f"TOML has no form for {value!r}")

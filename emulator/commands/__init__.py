@@ -1,0 +1,1 @@
+"""The sub-commands that the emulator adds to the ``meshtrack`` command, one in each module."""

@@ -1,0 +1,71 @@
+"""Where targets go: along scripted waypoints, as in a truth file, or at random."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from meshtrack.errors import InputError
+from meshtrack.records import Floats
+from meshtrack.site import Site
+from meshtrack.table import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A target that exists from ``start`` to ``end``, in seconds from the beginning of its scenario."""
+
+    name: str
+    start: float
+    end: float
+    positions: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class _Polyline:
+    times: Floats
+    points: Floats
+
+    def __call__(self, times: Floats) -> Floats:
+        return np.column_stack([np.interp(times, self.times, axis) for axis in self.points.T])
+
+
+def route_through(name: str, times: Floats, points: Floats, *, smooth: bool = False) -> Route:
+    """Straight legs, or a cubic spline, which through three waypoints is a parabola."""
+    curve = CubicSpline(times, points) if smooth else _Polyline(times, points)
+    return Route(name, float(times[0]), float(times[-1]), curve)
+
+
+def recorded_routes(truth: Rows, start: float) -> Iterator[Route]:
+    """A route for each unbroken stay of a target: it is away at any listed time that lacks it."""
+    listed = np.unique(truth.times)
+    for name, rows in truth.by_name():
+        breaks = np.flatnonzero(np.diff(np.searchsorted(listed, rows.times)) > 1) + 1
+        for times, points in zip(np.split(rows.times, breaks), np.split(rows.points, breaks), strict=True):
+            yield route_through(name, times - start, points)
+
+
+def random_walk(name: str, site: Site, speed: float, duration: float, rng: np.random.Generator) -> Route:
+    """A target that goes from one random place in view to the next, rounding its corners."""
+    places = _places_in_view(site, rng)
+    times, points = [0.0], [next(places)]
+    while times[-1] <= duration:
+        points.append(next(places))
+        times.append(times[-1] + max(math.dist(*points[-2:]) / speed, site.step))
+    return Route(name, 0.0, duration, PchipInterpolator(times, np.array(points)))
+
+
+def _places_in_view(site: Site, rng: np.random.Generator) -> Iterator[Floats]:
+    footprints = [node.footprint for node in site.nodes.values()]
+    failures = 0
+    while failures < 200:
+        places = np.vstack([footprint.sample(1 + 512 // len(footprints), rng) for footprint in footprints])
+        if site.area is not None:
+            places = places[site.area.contains(places)]
+        failures = 0 if len(places) else failures + 1
+        yield from rng.permutation(places)
+    raise InputError(
+        f"{site.source}: walkers have nowhere to go, as the sensors see next to none of the area"
+    )
