@@ -3,6 +3,7 @@
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -32,11 +33,28 @@ def missing_extra(error: ModuleNotFoundError) -> str | None:
     return f"this needs {library}, from the '{extra}' extra: in the checkout, pip install '.[{extra}]'"
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("meshtrack", version("meshtrack"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Track many targets with a mesh of sensor nodes."""
+
+
 def _application(called: str | None) -> typer.Typer:
     application = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
     )
-    application.callback(help="Track many targets with a mesh of sensor nodes.")(lambda: None)
+    application.callback()(_options)
     for name, (module, summary) in COMMANDS.items():
         if name != called:
             application.command(name, help=summary)(lambda: None)

@@ -93,6 +93,12 @@ def load_data_set(
     return DataSet(loaded, scans, truth if truth.exists() else None)
 
 
+def site_beside(file: Path) -> Path | None:
+    """The site file of the data set that a file is part of."""
+    site = file.parent / SITE_FILE
+    return site if site.is_file() else None
+
+
 def _read_scans(path: Path, site: Site) -> ScanTable:
     rows, lines = read_table(path, "node")
     if not rows:
@@ -102,11 +108,11 @@ def _read_scans(path: Path, site: Site) -> ScanTable:
             line = lines[np.argmax(rows.codes == code)]
             advice = suggestion(name, site.nodes)
             raise InputError(f"{path}, line {line}: {site.source} has no node {name[:80]!r}; {advice}")
-    check_span(path, rows, lines, site.step)
+    _check_span(path, rows, lines, site.step)
     return ScanTable(rows)
 
 
-def check_span(path: Path, rows: Rows, lines: Indices, step: float) -> None:
+def _check_span(path: Path, rows: Rows, lines: Indices, step: float) -> None:
     """Refuse a file whose run would never end, as when one time is 0 and the rest are Unix times."""
     first, last = rows.times.argmin(), rows.times.argmax()
     if (steps := (rows.times[last] - rows.times[first]) / step) > MAX_STEPS:

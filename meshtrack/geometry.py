@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from meshtrack.records import Floats, Mask
 
 
-def sector_depth(east: Floats, north: Floats, reach: ArrayLike, heading: ArrayLike, half: ArrayLike) -> Floats:
+def sector_depth(
+    east: Floats, north: Floats, reach: ArrayLike, heading: ArrayLike, half: ArrayLike
+) -> Floats:
     """Depth of points, given as offsets from the apex, in sectors of half-angle ``half``. All broadcast."""
     distance = np.sqrt(east * east + north * north)
     depth: Floats = np.subtract(reach, distance)
