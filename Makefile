@@ -1,0 +1,38 @@
+# Every target sets up .venv by itself. Choose the interpreter with PYTHON=python3.12,
+# and pass options on with ARGS, as in: make demo ARGS=--fast
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+
+.PHONY: help demo test lint install
+help:
+	@echo "make demo     run the paper's scenario as 30 agents and the center"
+	@echo "make test     run the tests"
+	@echo "make lint     check style, types and imports"
+	@echo "make install  only set up $(BIN)/meshtrack"
+
+install: .venv/installed-all
+
+demo: .venv/installed-all
+	$(BIN)/meshtrack demo $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# pip marks a finished venv: without Debian's python3-venv, a half-made one is left behind.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "meshtrack needs Python 3.11 or later; name one, as in: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
+	@$(PYTHON) -m venv .venv || \
+		{ echo "Could not make .venv. On Debian and Raspberry Pi OS: sudo apt install python3-venv" >&2; exit 1; }
+
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing meshtrack[$*] in .venv" >&2
+	@$(PIP) install --quiet --constraint constraints.txt --editable '.[$*]'
+	@touch $@
