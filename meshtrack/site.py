@@ -25,6 +25,7 @@ class Node:
     address: str | None
     sensor: Sensor
     period: float
+    publish: str | None = None
 
     @cached_property
     def footprint(self) -> Footprint:
@@ -131,4 +132,4 @@ def _node(table: NodeTable, file: SiteFile) -> Node:
     sensor = file.sensor.model_copy(update=own)
     x, y = table.position
     period = sensor.period or file.site.step
-    return Node(table.id, (x, y), math.radians(table.heading), table.address, sensor, period)
+    return Node(table.id, (x, y), math.radians(table.heading), table.address, sensor, period, table.publish)

@@ -40,7 +40,7 @@ class Origin(Table):
 class SiteTable(Table):
     name: str = "site"
     step: Seconds = 1.0
-    communication_radius: float | None = Field(None, ge=0, le=1e9)
+    communication_radius: float | None = Field(default=None, ge=0, le=1e9)
     area: Polygon | None = None
     origin: Origin | None = None
     insecure: bool = False
@@ -56,47 +56,50 @@ class SiteTable(Table):
 
 
 class Targets(Table):
-    acceleration_std: float = Field(0.1, ge=0, le=1e3)
-    max_speed: float = Field(3.0, gt=0, le=1e4)
-    survival_probability: float = Field(0.98, gt=0, le=1)
+    acceleration_std: float = Field(default=0.1, ge=0, le=1e3)
+    max_speed: float = Field(default=3.0, gt=0, le=1e4)
+    survival_probability: float = Field(default=0.98, gt=0, le=1)
 
 
 class FilterSettings(Table):
     node: NodeFilterName = "d-pphdf"
     center: CentralFilterName = "ms-pphdf"
-    particles: int = Field(500, ge=10, le=20_000)
+    particles: int = Field(default=500, ge=10, le=20_000)
     exchange: Exchange = "particles"
-    roughening_interval: float | None = Field(None, ge=0, le=1e4)
+    roughening_interval: float | None = Field(default=None, ge=0, le=1e4)
 
 
 class Center(Table):
     address: str
+    publish: str | None = None
 
-    _address = field_validator("address")(_checked_address)
+    _address = field_validator("address", "publish")(_checked_address)
 
 
 class Sensor(Table):
     """A sensor's figures and driver. ``field_of_view`` is in degrees, as in the file."""
 
-    range: float = Field(6.0, ge=0.01, le=1e6)
-    field_of_view: float = Field(360.0, ge=0.1, le=360)
-    noise_std: float = Field(0.1**0.5, ge=1e-4, le=1e4)
-    outlier_rate: float = Field(0.0, ge=0, le=1)
-    detection_probability: float = Field(0.95, gt=0, le=1)
-    clutter_rate: float = Field(0.1, ge=0, le=1000)
+    range: float = Field(default=6.0, ge=0.01, le=1e6)
+    field_of_view: float = Field(default=360.0, ge=0.1, le=360)
+    noise_std: float = Field(default=0.1**0.5, ge=1e-4, le=1e4)
+    outlier_rate: float = Field(default=0.0, ge=0, le=1)
+    detection_probability: float = Field(default=0.95, gt=0, le=1)
+    clutter_rate: float = Field(default=0.1, ge=0, le=1000)
     period: Seconds | None = None
     driver: str = "feed"
     port: str | None = None
+    data_set: str = "."
 
 
 class NodeTable(Table):
     id: str = Field(min_length=1, max_length=64)
     position: Point
-    heading: float = Field(0.0, ge=-360, le=360)
+    heading: float = Field(default=0.0, ge=-360, le=360)
     address: str | None = None
+    publish: str | None = None
     sensor: Sensor = Sensor()
 
-    _address = field_validator("address")(_checked_address)
+    _address = field_validator("address", "publish")(_checked_address)
 
     @field_validator("id")
     @classmethod

@@ -1,0 +1,1 @@
+"""A site as real processes on this machine's loopback."""

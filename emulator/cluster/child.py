@@ -1,0 +1,82 @@
+"""One process of the cluster, and what it has said."""
+
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import meshtrack
+from meshtrack.conductor import Line
+from meshtrack.records import Track
+from meshtrack.wire_messages import Health
+
+_LOG_TAIL = 8  # lines
+
+
+class Child:
+    """An agent, or the center when ``node`` is None."""
+
+    def __init__(self, node: str | None, arguments: Sequence[str], log_file: Path) -> None:
+        self.node, self.log_file = node, log_file
+        self.said: set[str] = set()
+        self.last_step: int | None = None
+        self.tracks: dict[int, list[Track]] = {}  # by step, until they are collected
+        self.latencies: list[float] = []
+        self.health = Health()
+        self.failure: str | None = None
+        ours, theirs = socket.socketpair()
+        with ours, theirs, log_file.open("wb") as log:
+            self._process = subprocess.Popen(
+                [sys.executable, "-m", "meshtrack", *arguments, f"--conductor={theirs.fileno()}"],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[theirs.fileno()],
+                cwd=Path(meshtrack.__file__).parents[1],  # so that -m finds this code, not the user's
+                start_new_session=True,  # Ctrl-C reaches only the emulator, which stops the rest in order
+            )
+            self.line = Line(ours.detach())
+
+    def __str__(self) -> str:
+        return "the center" if self.node is None else f"node {self.node!r}"
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def has_passed(self, step: int) -> bool:
+        return self.last_step is not None and self.last_step >= step
+
+    def listen(self) -> bool:
+        """Take in one message. False when the process has gone."""
+        if (message := self.line.receive()) is None:
+            return False
+        self.said.add(message["kind"])
+        if message["kind"] == "result":
+            self.last_step, self.health = message["step"], Health.model_validate(message["health"])
+            self.latencies.append(self.health.latency)
+            self.tracks[message["step"]] = [
+                Track(**{**fields, "covariance": tuple(fields["covariance"])}) for fields in message["tracks"]
+            ]
+        return True
+
+    def end(self, patience: float) -> int:
+        """Close the line, which stops the process, and kill it if it lingers. Gives its exit status."""
+        self.line.close()
+        with suppress(subprocess.TimeoutExpired):
+            return self._process.wait(max(patience, 0))
+        self._process.kill()
+        return self._process.wait()
+
+    def log_tail(self) -> str:
+        lines = self.log_file.read_text(errors="replace").splitlines()[-_LOG_TAIL:]
+        return "".join(f"\n    {line}" for line in lines)
+
+
+def describe_exit(status: int) -> str:
+    if status < 0:
+        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"

@@ -1,0 +1,122 @@
+"""Starting a site's processes, watching them, and ending them."""
+
+import json
+import logging
+import re
+import resource
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
+from pathlib import Path
+
+import zmq
+
+from emulator.cluster.child import Child, describe_exit
+from emulator.cluster.local_site import write_local_site
+from meshtrack.event_loop import EventLoop
+from meshtrack.links import Links
+from meshtrack.records import Scan
+from meshtrack.site import Site
+from meshtrack.wire_messages import MAX_SCANS
+
+_TIME_TO_STOP = 5.0
+
+log = logging.getLogger(__name__)
+
+
+class Cluster:
+    def __init__(self, site: Site, loop: EventLoop, links: Links) -> None:
+        self.site, self.loop = site, loop
+        self.children: list[Child] = []
+        self.scans_fed: Counter[str | None] = Counter()
+        self._feeds = {
+            name: links.dial(
+                zmq.PUSH, {"a feed": str(node.sensor.port).removeprefix("tcp://")}, queue=MAX_SCANS * 4
+            )
+            for name, node in site.nodes.items()
+        }
+
+    @property
+    def running(self) -> list[Child]:
+        return [child for child in self.children if child.failure is None]
+
+    def launch(self, node: str | None, seed: int, log_file: Path) -> None:
+        role = ["center"] if node is None else ["agent", f"--node={node}"]
+        child = Child(node, [*role, str(self.site.source.resolve()), f"--seed={seed}"], log_file)
+        self.children.append(child)
+        self.loop.watch(child.line.source, partial(self._listen, child))
+
+    def tell_all(self, kind: str, **fields: object) -> None:
+        for child in self.running:
+            child.line.send(kind, **fields)
+
+    def connect_feeds(self) -> None:
+        for feed in self._feeds.values():
+            feed.connect()
+
+    def feed_is_open(self, child: Child) -> bool:
+        return child.node is None or bool(self._feeds[child.node].socket.poll(0, zmq.POLLOUT))
+
+    def feed(self, scans: Iterable[Scan], delay: float = 0.0) -> None:
+        """Send scans to their nodes as a user's detector would, with ``delay`` added to their times."""
+        for scan in scans:
+            text = json.dumps({"time": scan.time + delay, "detections": scan.detections.tolist()})
+            self.scans_fed[scan.node] += self._feeds[scan.node].send(text.encode())
+
+    def wait_for_all(
+        self, ready: Callable[[Child], object], patience: float, meanwhile: Callable[[], None] = lambda: None
+    ) -> None:
+        """Wait until every running process is ready. Those that keep everyone waiting too long are ended."""
+        deadline = time.monotonic() + patience
+        while not self.loop.wait(lambda: all(map(ready, self.running)), time.monotonic() + 0.1):
+            meanwhile()
+            deadline_passed = time.monotonic() > deadline
+            for child in self.running if deadline_passed else ():
+                if not ready(child):
+                    child.end(0)
+                    self._lose(child, f"gave no answer for {patience:.0f} s, and was killed")
+
+    def close(self) -> None:
+        for child in self.children:
+            child.line.close()
+        deadline = time.monotonic() + _TIME_TO_STOP + 0.1 * len(self.children)
+        for child in self.children:
+            child.end(deadline - time.monotonic())
+
+    def _listen(self, child: Child) -> None:
+        if not child.listen():
+            self._lose(child, describe_exit(child.end(_TIME_TO_STOP)))
+
+    def _lose(self, child: Child, failure: str) -> None:
+        child.failure = failure
+        log.error(
+            "%s %s; going on without it. The end of %s:%s", child, failure, child.log_file, child.log_tail()
+        )
+        self.tell_all("gone", node=child.node)
+
+
+@contextmanager
+def running_cluster(
+    site: Site, folder: Path, loop: EventLoop, seed: int, with_center: bool
+) -> Iterator[Cluster]:
+    """Start the processes. Their site file and logs go in ``folder``."""
+    _allow_open_files(16 * len(site.nodes) + 256)
+    folder.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        local = write_local_site(site, folder / "site.toml", with_center, stack)
+        links = stack.enter_context(closing(Links(local)))
+        cluster = stack.enter_context(closing(Cluster(local, loop, links)))
+        if with_center:
+            cluster.launch(None, seed, folder / "center.log")
+        for number, name in enumerate(local.nodes, 1):
+            cluster.launch(name, seed, folder / f"node-{number}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.log")
+        yield cluster
+
+
+def _allow_open_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        with suppress(ValueError, OSError):  # the run may fit all the same, and says so if it does not
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

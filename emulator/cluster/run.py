@@ -1,0 +1,168 @@
+"""A whole emulation: from a data set or scenario to track files, scores and a picture."""
+
+import json
+import logging
+import sys
+import time
+from collections import defaultdict
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from emulator.cluster import summary
+from emulator.cluster.child import Child
+from emulator.cluster.playback import bring_up, in_lockstep, in_real_time
+from emulator.cluster.processes import Cluster, running_cluster
+from emulator.cluster.progress import Display, progress_display
+from emulator.scenario import is_scenario, load_scenario, open_source
+from meshtrack.cli import missing_extra
+from meshtrack.data_set import FILES, DataSet
+from meshtrack.errors import InputError
+from meshtrack.event_loop import Stopped, stoppable_loop
+from meshtrack.metrics import default_cutoff, score_files
+from meshtrack.site import Site
+from meshtrack.text import refuse_to_overwrite, replace_file
+from meshtrack.track_files import TrackWriter
+from meshtrack.wire_messages import MAX_COORDINATE, MAX_DETECTIONS, MAX_SCANS, within_scan_limits
+
+_RESULTS = ("mesh.csv", "center.csv", "summary.json", "tracks.png")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Emulation:
+    source: str
+    out: Path
+    fast: bool = False
+    with_center: bool = True
+    seed: int = 0
+    steps: int | None = None  # the length of a scenario, in place of its own
+    filter_settings: dict[str, str | None] = field(default_factory=dict)
+
+    @property
+    def track_files(self) -> dict[str, Path]:
+        return {name: self.out / f"{name}.csv" for name in ("mesh", "center")[: 1 + self.with_center]}
+
+
+@dataclass
+class _Outcome:
+    launched: float = field(default_factory=time.monotonic)
+    children: list[Child] = field(default_factory=list)
+    steps: int = 0
+    start_up_time: float | None = None
+
+
+def run_emulation(plan: Emulation) -> int:
+    """Run, write the results and print the scores. Gives the exit status."""
+    outcome, interrupted = _Outcome(), True
+    data = _open_data(plan)
+    site = data.site.with_filter(**plan.filter_settings)
+    for name in _RESULTS:  # an earlier run's must not pass for this one's
+        (plan.out / name).unlink(missing_ok=True)
+    with ExitStack() as stack, suppress(Stopped):
+        loop = stack.enter_context(stoppable_loop())
+        writers = {name: stack.enter_context(TrackWriter(path)) for name, path in plan.track_files.items()}
+        display = stack.enter_context(progress_display())
+        cluster = stack.enter_context(
+            running_cluster(site, plan.out / "cluster", loop, plan.seed, plan.with_center)
+        )
+        outcome.children = cluster.children
+        _play(cluster, data, plan.fast, writers, display, outcome)
+        interrupted = False
+    _report(plan, data, site, outcome)
+    if interrupted:
+        print(f"stopped after {outcome.steps} steps; their tracks are in {plan.out}", file=sys.stderr)
+        return 130
+    failed = [child for child in outcome.children if child.failure]
+    for child in failed:
+        print(f"meshtrack: error: {child} {child.failure}; see {child.log_file}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _open_data(plan: Emulation) -> DataSet:
+    if plan.out.exists() and not plan.out.is_dir():
+        raise InputError(f"{plan.out}: is a file; --out expects a folder")
+    scenario = is_scenario(plan.source)
+    inputs = load_scenario(plan.source).files if scenario else [Path(plan.source) / name for name in FILES]
+    for name in (*_RESULTS, "cluster/site.toml"):
+        refuse_to_overwrite(plan.out / name, inputs)
+    data = open_source(plan.source, plan.seed, plan.out / "data", plan.steps)
+    for step, scans in data.steps():
+        by_node = defaultdict(list)
+        for scan in scans:
+            by_node[scan.node].append(scan)
+        for node, own in by_node.items():
+            if not within_scan_limits(own):
+                raise InputError(
+                    f"{plan.source}: at {data.site.time_of(step)} s node {node!r} has more than a link "
+                    f"carries in one step: {MAX_SCANS} scans, with {MAX_DETECTIONS} detections in all, "
+                    f"within {MAX_COORDINATE:g} m of the origin"
+                )
+    return data
+
+
+def _play(
+    cluster: Cluster,
+    data: DataSet,
+    fast: bool,
+    writers: dict[str, TrackWriter],
+    display: Display,
+    outcome: _Outcome,
+) -> None:
+    numbers = data.step_range
+    bring_up(cluster, numbers.start, lambda up: display.show("starting processes", up, len(cluster.children)))
+    if cluster.site.center:
+        log.info("the center publishes tracks on tcp://%s", cluster.site.center.publish)
+    played = in_lockstep(cluster, data.steps()) if fast else in_real_time(cluster, data.steps(), numbers)
+    for pictures in played:
+        if not any(child.node for child in cluster.running):
+            return
+        outcome.start_up_time = outcome.start_up_time or round(time.monotonic() - outcome.launched, 3)
+        outcome.steps += 1
+        for name, writer in writers.items():
+            writer.write(getattr(pictures, name))
+        counts = ", ".join(f"{name} {len(getattr(pictures, name))}" for name in writers)
+        display.show("step", outcome.steps, len(numbers), f"tracks: {counts}")
+
+
+def _report(plan: Emulation, data: DataSet, site: Site, outcome: _Outcome) -> None:
+    complete, cutoff = outcome.steps == len(data.step_range), default_cutoff(site)
+    truth = data.truth_file if complete else None
+    scores = {name: score_files(path, truth, cutoff) for name, path in plan.track_files.items() if truth}
+    processes = {child.node: summary.process_summary(child) for child in outcome.children}
+    document = {
+        "version": summary.VERSION,
+        "site": site.name,
+        "fast": plan.fast,
+        "seed": plan.seed,
+        "filter": site.filter.model_dump(),
+        "steps": outcome.steps,
+        "complete": complete,
+        "start_up_time": outcome.start_up_time,
+        "scores": {name: figures.as_dict() for name, figures in scores.items()},
+        "center": processes.pop(None, None),
+        "nodes": processes,
+    }
+    with replace_file(plan.out / "summary.json") as draft:
+        draft.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+    if found := summary.troubles(outcome.children):
+        print(f"warning: {'; '.join(found)}. See summary.json", file=sys.stderr)
+    if not complete:
+        return
+    print(summary.score_table(scores, cutoff))
+    print(f"tracks:  {', '.join(map(str, plan.track_files.values()))}")
+    print(f"summary: {plan.out / 'summary.json'}")
+    _draw(plan, site, truth)
+
+
+def _draw(plan: Emulation, site: Site, truth: Path | None) -> None:
+    try:
+        from emulator.plots import plot_run
+    except ModuleNotFoundError as error:
+        if (advice := missing_extra(error)) is None:
+            raise
+        print(f"no picture: {advice}", file=sys.stderr)
+    else:
+        plot_run(plan.out / "tracks.png", site, truth, plan.track_files)
+        print(f"picture: {plan.out / 'tracks.png'}")

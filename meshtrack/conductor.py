@@ -1,0 +1,101 @@
+"""The line between the emulator and a process that it started. Internal: both ends are one release.
+
+It is an inherited socket that carries JSON objects. The child says ``up``, is told to ``link``, says
+``linked`` when it has heard every peer, and is then told either to ``run`` on the wall clock or to do
+each ``step``. It sends a ``result`` after every step. When the line closes, for whatever reason, the
+child stops: that is why no process outlives the emulator.
+"""
+
+import json
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
+from multiprocessing.connection import Connection
+from typing import Any
+
+from meshtrack.event_loop import EventLoop
+from meshtrack.inbox import Inbox
+from meshtrack.pace import Tick, wall_clock_ticks
+from meshtrack.records import Track
+from meshtrack.site import Site
+from meshtrack.wire_messages import Health
+
+LOCKSTEP_ALLOWANCE = 60.0  # seconds; it only matters when a process hangs
+_HELLO_INTERVAL = 0.1
+
+
+class Line:
+    """One end of the line."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._connection = Connection(descriptor)
+
+    def source(self) -> int | None:
+        return None if self._connection.closed else self._connection.fileno()
+
+    def send(self, kind: str, **fields: object) -> None:
+        try:
+            self._connection.send_bytes(json.dumps({"kind": kind, **fields}).encode())
+        except OSError:
+            return  # the other end is gone, which the next ``receive`` reports
+
+    def receive(self) -> dict[str, Any] | None:
+        """The next message, or None when the other end has gone."""
+        try:
+            return dict(json.loads(self._connection.recv_bytes()))
+        except (EOFError, OSError):
+            self.close()
+            return None
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+class Conductor:
+    """The emulator, as a child sees it."""
+
+    def __init__(self, descriptor: int, site: Site, loop: EventLoop, inbox: Inbox) -> None:
+        self._line, self._site, self._loop, self._inbox = Line(descriptor), site, loop, inbox
+        self._orders: deque[dict[str, Any]] = deque()
+        loop.watch(self._line.source, self._receive)
+
+    def ticks(self, say_hello: Callable[[], None]) -> Iterator[Tick]:
+        self._link(say_hello)
+        while (order := self._next_order())["kind"] == "step":
+            self._inbox.expect(order["step"])
+            yield Tick(order["step"], time.monotonic(), LOCKSTEP_ALLOWANCE, scans_fed=order["scans_fed"])
+        for tick in wall_clock_ticks(self._site, self._loop, self._inbox.expect, order["first"]):
+            yield tick
+            if tick.step >= order["last"]:
+                self._loop.wait()
+
+    def report(self, step: int, tracks: Sequence[Track], health: Health) -> None:
+        self._line.send("result", step=step, tracks=list(map(asdict, tracks)), health=health.model_dump())
+
+    def _link(self, say_hello: Callable[[], None]) -> None:
+        """Greet until the first order. Once every process has heard all its peers, every link carries."""
+        self._line.send("up")
+        self._inbox.expect(self._next_order()["first"])
+        linked = False
+        while not self._orders:
+            say_hello()
+            self._loop.wait(lambda: self._orders, time.monotonic() + _HELLO_INTERVAL)
+            if not linked and self._inbox.heard_everyone:
+                linked = True
+                self._line.send("linked")
+
+    def _next_order(self) -> dict[str, Any]:
+        self._loop.wait(lambda: self._orders)
+        return self._orders.popleft()
+
+    def _receive(self) -> None:
+        order = self._line.receive()
+        if order is None:
+            self._loop.stop()
+        elif order["kind"] == "gone":
+            self._inbox.give_up_on(order["node"])
+        else:
+            if order["kind"] == "run":  # at once: a quicker peer's first message may be right behind
+                self._inbox.expect(order["first"])
+            self._orders.append(order)

@@ -1,0 +1,107 @@
+"""What a process has heard from its peers, and which of them are alive."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from typing import TypeVar
+
+import zmq
+
+from meshtrack.event_loop import EventLoop
+from meshtrack.links import Socket, waiting_messages
+from meshtrack.site import Site
+from meshtrack.wire import Envelope, RefusedError, open_envelope, read_body
+from meshtrack.wire_messages import Hello, Message, Particles, Report, Scans
+
+WINDOW = 4  # a message may be this many steps from the receiver's
+SILENT_STEPS = 3  # after so many, a peer is no longer waited for
+
+Kind = TypeVar("Kind", Scans, Particles, Report)
+log = logging.getLogger(__name__)
+
+
+class Inbox:
+    """Holds at most one message of each kind, peer and step in the window, so it cannot grow."""
+
+    def __init__(
+        self, socket: "Socket | None", site: Site, peers: Iterable[str], kinds: Iterable[int], loop: EventLoop
+    ) -> None:
+        self.dropped: Counter[str] = Counter()
+        self.missed = 0  # messages of live peers that a gather ended without
+        self._socket, self._site, self._loop = socket, site, loop
+        self._kinds = {Hello.kind, *kinds}
+        self._silence = dict.fromkeys(peers, 0)  # steps of this process since each peer was heard
+        self._unheard = set(self._silence)
+        self._step = 0
+        self._held: dict[tuple[int, int], dict[str, Message]] = {}
+        self._gathered: set[int] = set()  # the kinds whose gather has ended in this step
+        loop.watch(lambda: socket, self._receive)
+
+    @property
+    def live(self) -> set[str]:
+        return {peer for peer, steps in self._silence.items() if steps < SILENT_STEPS}
+
+    @property
+    def heard_everyone(self) -> bool:
+        return not self._unheard & self.live
+
+    def give_up_on(self, peer: str) -> None:
+        """Stop waiting for a peer that is known to be dead."""
+        if peer in self._silence:
+            self._silence[peer] = SILENT_STEPS + 1
+            self._unheard.discard(peer)
+
+    def expect(self, step: int) -> None:
+        """Move the window to the step that comes next."""
+        if step != self._step:
+            self._step, self._gathered = step, set()
+            self._held = {key: held for key, held in self._held.items() if 0 <= key[0] - step <= WINDOW}
+
+    def gather(self, kind: type[Kind], deadline: float) -> dict[str, Kind]:
+        """This step's messages by sender, once every live peer's is here or the deadline has come."""
+        held = self._held.setdefault((self._step, kind.kind), {})
+        self._receive()
+        if not self._loop.wait(lambda: self.live <= held.keys(), deadline):
+            self._receive()
+        self._gathered.add(kind.kind)
+        self.missed += len(self.live - held.keys())
+        return {peer: message for peer in sorted(held) if isinstance(message := held[peer], kind)}
+
+    def end_step(self) -> None:
+        spoke = {peer for (step, _), held in self._held.items() if step >= self._step for peer in held}
+        for peer in self._silence.keys() - spoke:
+            self._silence[peer] += 1
+            if self._silence[peer] == SILENT_STEPS:
+                log.warning("node %r is silent; going on without it", peer)
+
+    def _receive(self) -> None:
+        if self._socket is None:
+            return
+        first = 1 if self._socket.type == zmq.ROUTER else 0  # a ROUTER puts the connection's id in front
+        for frames in waiting_messages(self._socket):
+            try:
+                if len(frames) != first + 1:
+                    raise RefusedError("malformed")
+                self._admit(open_envelope(frames[first].bytes, self._silence, self._kinds))
+            except RefusedError as refusal:
+                self.dropped[refusal.reason] += 1
+                if self.dropped[refusal.reason] == 1:
+                    log.warning("dropped a message (%s); more like it are only counted", refusal.reason)
+
+    def _admit(self, envelope: Envelope) -> None:
+        if envelope.kind == Hello.kind:
+            self._unheard.discard(envelope.sender)
+            return
+        ahead = envelope.step - self._step
+        if abs(ahead) > WINDOW:
+            raise RefusedError("step")
+        if envelope.sender in self._held.get((envelope.step, envelope.kind), ()):
+            raise RefusedError("repeat")
+        message = read_body(envelope, self._site)
+        # A late message revives too: nobody waits for a dead peer, so its first messages are often late.
+        if self._silence[envelope.sender] >= SILENT_STEPS:
+            log.info("node %r is back", envelope.sender)
+        self._silence[envelope.sender] = 0
+        if ahead < 0 or (ahead == 0 and envelope.kind in self._gathered):
+            raise RefusedError("late")
+        self._held.setdefault((envelope.step, envelope.kind), {})[envelope.sender] = message

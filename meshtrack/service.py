@@ -1,0 +1,76 @@
+"""What the agent and the center have in common as processes: options, log, sockets and a clean stop."""
+
+import logging
+import os
+import resource
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+import zmq
+
+from meshtrack.event_loop import EventLoop, Stopped, stoppable_loop
+from meshtrack.line_writer import LineWriter
+from meshtrack.links import Links, bound_address
+from meshtrack.published import Publisher, open_json_lines
+from meshtrack.site import Site
+from meshtrack.wire_messages import Health
+
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
+JsonLinesOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Also append the tracks to FILE as JSON lines; - is standard output."),
+]
+ConductorOption = Annotated[int | None, typer.Option(hidden=True, help="Internal: the emulator's line.")]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Service:
+    loop: EventLoop
+    links: Links
+    resources: ExitStack  # closed when the service stops
+
+    def publisher(self, address: str | None, json_lines: Path | None) -> Publisher:
+        socket = self.links.listen(zmq.PUB, address, "published tracks", largest=1024)
+        lines = self.resources.enter_context(closing(open_json_lines(json_lines))) if json_lines else None
+        log.info("publishing tracks on %s", bound_address(socket))
+        return Publisher(socket, lines)
+
+
+@contextmanager
+def running_service(site: Site) -> Iterator[Service]:
+    """Ends quietly when the process is asked to stop."""
+    with ExitStack() as resources, suppress(Stopped):
+        loop = resources.enter_context(stoppable_loop())
+        handler = logging.StreamHandler(resources.enter_context(closing(LineWriter(os.dup(2), "the log"))))
+        logging.basicConfig(
+            level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler]
+        )
+        yield Service(loop, resources.enter_context(closing(Links(site))), resources)
+
+
+def log_totals(health: Health) -> None:
+    dropped = ", ".join(f"{count} {reason}" for reason, count in sorted(health.dropped.items())) or "none"
+    totals = (health.skipped_steps, health.missed_messages, dropped)
+    log.info("stopping; steps skipped: %d; messages missed: %d; dropped: %s", *totals)
+
+
+def log_skipped(skipped: int, total: int) -> None:
+    """Warn when the total passes a power of two, so that a slow board does not fill its log."""
+    if total.bit_length() > (total - skipped).bit_length():
+        log.warning("behind the clock: %d steps skipped so far", total)
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has had resident."""
+    # On Linux ru_maxrss survives exec, so it would give the size of whatever started us.
+    with suppress(OSError, IndexError):
+        return 1024 * int(Path("/proc/self/status").read_bytes().split(b"VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -1,0 +1,84 @@
+"""``meshtrack agent``."""
+
+import logging
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+import zmq
+
+from meshtrack.conductor import Conductor
+from meshtrack.errors import InputError
+from meshtrack.filters import make_node_filter
+from meshtrack.inbox import Inbox
+from meshtrack.pace import wall_clock_ticks
+from meshtrack.service import (
+    ConductorOption,
+    JsonLinesOption,
+    SeedOption,
+    Service,
+    SiteArgument,
+    log_totals,
+    running_service,
+)
+from meshtrack.site import Node, Site, load_site
+from meshtrack.wire_messages import Particles, Scans
+from node_agent.agent import Agent
+from node_agent.drivers import open_driver
+from node_agent.intake import Intake
+from node_agent.uplink import Uplink
+
+log = logging.getLogger(__name__)
+
+
+def agent(
+    site_file: SiteArgument,
+    node: Annotated[str, typer.Option(metavar="ID", help="Which of the site's nodes this is.")],
+    jsonl: JsonLinesOption = None,
+    seed: SeedOption = 0,
+    conductor: ConductorOption = None,
+) -> None:
+    """Run one node: read its sensor, track with its neighbours, and publish the tracks that it owns."""
+    site = load_site(site_file)
+    with running_service(site) as service:
+        running = _assemble(service, site, site.node(node), jsonl, seed)
+        service.resources.callback(lambda: log_totals(running.health()))
+        log.info("node %r is up; neighbours: %s", node, ", ".join(site.neighbours(node)) or "none")
+        if conductor is None:
+            running.say_hello()
+            for tick in wall_clock_ticks(site, service.loop, running.inbox.expect):
+                running.step(tick)
+        else:
+            emulator = Conductor(conductor, site, service.loop, running.inbox)
+            for tick in emulator.ticks(running.say_hello):
+                report = running.step(tick)
+                emulator.report(tick.step, report.tracks, report.health)
+
+
+def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed: int) -> Agent:
+    links, neighbours = service.links, site.neighbours(node.id)
+    socket = links.listen(zmq.SUB, _address(site, node.id), f"node {node.id!r}") if neighbours else None
+    outbox = links.dial(zmq.PUB, {f"node {name!r}": _address(site, name) for name in neighbours})
+    uplink = Uplink(links.dial(zmq.DEALER, {"the center": site.center.address})) if site.center else None
+    driver = service.resources.enter_context(closing(open_driver(site, node, links)))
+    return Agent(
+        site=site,
+        name=node.id,
+        new_filter=partial(make_node_filter, site, node.id, seed),
+        intake=Intake(driver, site, node, service.loop),
+        inbox=Inbox(socket, site, neighbours, (Scans.kind, Particles.kind), service.loop),
+        outbox=outbox,
+        uplink=uplink,
+        publisher=service.publisher(node.publish, jsonl),
+    )
+
+
+def _address(site: Site, name: str) -> str:
+    if (address := site.node(name).address) is None:
+        raise InputError(
+            f"{site.source}: node {name!r} has neighbours, so it needs an address such as "
+            'address = "127.0.0.1:5500"; to try the site on this machine alone, use meshtrack emulate'
+        )
+    return address

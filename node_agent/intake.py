@@ -1,0 +1,96 @@
+"""From a driver's scans to each step's: sorting them by time, limiting them, and noticing silence."""
+
+import logging
+import math
+import time
+from collections import Counter
+
+from meshtrack.event_loop import EventLoop
+from meshtrack.inbox import WINDOW
+from meshtrack.pace import Tick
+from meshtrack.records import Scan
+from meshtrack.site import Node, Site
+from meshtrack.wire_messages import MAX_SCANS, MAX_TEXT, within_scan_limits
+from node_agent.drivers.interface import Driver
+
+_LATEST = 1.0  # seconds by which a scan may miss its step and still be used
+_MOST_WAITING = 4 * MAX_SCANS
+
+log = logging.getLogger(__name__)
+
+
+class Intake:
+    def __init__(self, driver: Driver, site: Site, node: Node, loop: EventLoop) -> None:
+        self.late = 0
+        self.fault: str | None = None  # why the sensor counts as down
+        self._driver, self._site, self._loop = driver, site, loop
+        self._patience = math.ceil(max(3 * node.period, 2.0) / site.step)  # steps
+        self._waiting: list[Scan] = []
+        self._dropped: Counter[str] = Counter()
+        self._received = self._silent_steps = 0
+        self._objection: str | None = None
+        loop.watch(driver.source, self._read)
+
+    @property
+    def dropped(self) -> Counter[str]:
+        return self._dropped + self._driver.dropped
+
+    def take(self, tick: Tick) -> list[Scan]:
+        """The scans to use in this step."""
+        self._read()
+        self._loop.wait(lambda: self._received >= tick.scans_fed, tick.deadline(0.2))
+        waiting, self._waiting = self._waiting, []
+        scans: list[Scan] = []
+        for scan in sorted(waiting, key=lambda scan: scan.time):
+            if (placed := self._place(scan, tick.step)) is None:
+                continue
+            if within_scan_limits([*scans, placed]):
+                scans.append(placed)
+            else:
+                self._drop("scan_limit", "the scans are too many, too large or too far away")
+        self._judge(scans)
+        return scans
+
+    def _read(self) -> None:
+        for scan in self._driver.read(time.time()):
+            self._received += 1
+            if len(self._waiting) < _MOST_WAITING:
+                self._waiting.append(scan)
+            else:
+                self._drop("scan_limit", "the scans come too fast")
+
+    def _place(self, scan: Scan, step: int) -> Scan | None:
+        """The scan as this step can use it. None if it is kept for a later step, or dropped."""
+        ahead = self._site.step_at(scan.time) - step
+        start = self._site.time_of(step - 1)
+        if ahead == 0:
+            return scan
+        if ahead < 0 and start - scan.time <= _LATEST:
+            # A detector's delay would otherwise cost the last scans of every step.
+            self.late += 1
+            return Scan(start + min(0.001, self._site.step / 10), scan.node, scan.detections)
+        if 0 < ahead <= max(WINDOW, _LATEST / self._site.step):
+            self._waiting.append(scan)
+        else:
+            offset = scan.time - self._site.time_of(step)
+            self._drop("scan_time", f"a scan's time is {offset:+.1f} s from the clock; expected Unix seconds")
+        return None
+
+    def _drop(self, reason: str, objection: str) -> None:
+        self._dropped[reason] += 1
+        self._objection = objection
+        if self._dropped[reason] == 1:
+            log.warning("%s; more like it are only counted", objection)
+
+    def _judge(self, scans: list[Scan]) -> None:
+        self._silent_steps = 0 if scans else self._silent_steps + 1
+        fault = None
+        if scans:
+            self._objection = None
+        elif self._driver.fault or self._silent_steps > self._patience:
+            fault = (self._driver.fault or self._objection or "no scans are arriving")[:MAX_TEXT]
+        if fault and not self.fault:
+            log.warning("the sensor is down: %s", fault)
+        elif scans and self.fault:
+            log.info("the sensor is back")
+        self.fault = None if scans else fault or self.fault
