@@ -11,7 +11,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from meshtrack.errors import InputError
 from meshtrack.records import Floats
@@ -35,7 +34,10 @@ def plot_run(out: Path, site: Site | None, truth_file: Path | None, track_files:
         raise InputError(f"{out}: expected a name that ends in .png, .svg or .pdf")
     truth = None if truth_file is None else read_truth(truth_file)
     panels = {title: read_tracks(path) for title, path in track_files.items()}
-    with mpl.rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
+    with (
+        mpl.rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the picture shows a box in its place
         figure = _figure(site, truth, panels)
         with replace_file(out) as draft:
@@ -46,7 +48,7 @@ def _figure(site: Site | None, truth: Rows | None, panels: Mapping[str, Rows]) -
     low, high = _view(site, [rows for rows in (truth, *panels.values()) if rows is not None])
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    height = (_PANEL_WIDTH - 0.7) * (high - low)[1] / (high - low)[0] + 0.9
+    height = (_PANEL_WIDTH - 0.7) * (high - low)[1] / (high - low)[0] + 0.7
     figure = Figure(figsize=(_PANEL_WIDTH * columns, height * rows + 0.8), layout="constrained")
     for number, (title, tracks) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, number, aspect="equal")
@@ -71,12 +73,19 @@ def _view(site: Site | None, tables: Sequence[Rows]) -> tuple[Floats, Floats]:
     parts = [rows.points[rows.placed] for rows in tables]
     if site is not None:
         parts.append(np.array([node.position for node in site.nodes.values()]))
-        outlines = [node.footprint.outline() for node in site.nodes.values()]
-        parts += outlines if site.area is None else [site.area.corners]
+        parts.append(_footprints_near(site, np.vstack(parts)) if site.area is None else site.area.corners)
     points = np.vstack(parts) if any(map(len, parts)) else np.zeros((1, 2))
     middle, size = (points.max(axis=0) + points.min(axis=0)) / 2, np.ptp(points, axis=0)
     half = np.maximum(size, max(size.max() / 2, 1)) / 2 + 0.06 * size.max()
     return middle - half, middle + half
+
+
+def _footprints_near(site: Site, points: Floats) -> Floats:
+    """The footprints' edges, cut off where a far-reaching sensor would dwarf the points."""
+    edges = np.vstack([node.footprint.outline() for node in site.nodes.values()])
+    margin = np.ptp(points, axis=0).max() / 4 or np.inf
+    near: Floats = edges.clip(points.min(axis=0) - margin, points.max(axis=0) + margin)
+    return near
 
 
 def _draw_site(axes: Axes, site: Site) -> None:
@@ -104,8 +113,12 @@ def _draw_tracks(axes: Axes, tracks: Rows) -> int:
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=1.3, zorder=4))
     ends = np.array([line[-1] for line in lines])
     axes.scatter(ends[:, 0], ends[:, 1], s=22, c=colours, edgecolors="white", linewidths=0.6, zorder=5)
-    for (name, _), (x, y), colour in zip(longest_first[:MAX_TRACK_LABELS], ends, colours, strict=False):
-        _label(axes, name, (x, y), colour, 6)
+    label_size = np.ptp(axes.get_xlim()) * np.array([0.16, 0.03])
+    labelled: list[Floats] = []
+    for (name, _), end, colour in zip(longest_first[:MAX_TRACK_LABELS], ends, colours, strict=False):
+        if all((np.abs(end - other) > label_size).any() for other in labelled):
+            _label(axes, name, (end[0], end[1]), colour, 6)
+            labelled.append(end)
     return len(lines)
 
 
@@ -116,8 +129,11 @@ def _stays(target: Rows, truth: Rows) -> list[Floats]:
 
 
 def _label(axes: Axes, text: str, point: tuple[float, float], colour: str, rise: float) -> None:
-    label = axes.annotate(text, point, (0, rise), textcoords="offset points", ha="center", color=colour)
-    label.set(fontsize=7.5, zorder=6, in_layout=False, path_effects=[withStroke(linewidth=2, foreground="w")])
+    across = np.interp(point[0], axes.get_xlim(), (0, 1))
+    side = "left" if across < 0.08 else "right" if across > 0.92 else "center"  # to stay inside the frame
+    label = axes.annotate(text, point, (0, rise), textcoords="offset points", ha=side, color=colour)
+    backing = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.6, "linewidth": 0}
+    label.set(fontsize=7.5, zorder=6 if rise > 0 else 3, in_layout=False, bbox=backing)
 
 
 def _add_legend(figure: Figure, site: Site | None, truth: Rows | None) -> None:

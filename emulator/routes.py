@@ -63,7 +63,8 @@ def _places_in_view(site: Site, rng: np.random.Generator) -> Iterator[Floats]:
     while failures < 200:
         places = np.vstack([footprint.sample(1 + 512 // len(footprints), rng) for footprint in footprints])
         if site.area is not None:
-            places = places[site.area.contains(places)]
+            depth = site.area.depth(places)  # people keep a little way from the walls
+            places = places[depth >= max(0.15 * depth.max(), 0)]
         failures = 0 if len(places) else failures + 1
         yield from rng.permutation(places)
     raise InputError(

@@ -13,7 +13,7 @@ Waypoint = Annotated[list[Annotated[float, Field(ge=-1e8, le=1e8)]], Field(min_l
 
 
 class ScenarioTable(Table):
-    steps: int | None = Field(None, ge=1, le=MAX_STEPS)
+    steps: int | None = Field(default=None, ge=1, le=MAX_STEPS)
     site: str | None = None
     truth: str | None = None
 
@@ -41,7 +41,7 @@ class ScriptedPath(Table):
 
 class Walkers(Table):
     count: int = Field(ge=0, le=1000)
-    speed: float = Field(1.0, ge=0.001, le=1e3)
+    speed: float = Field(default=1.0, ge=0.001, le=1e3)
 
 
 class ScenarioFile(Table):

@@ -53,7 +53,7 @@ def simulate(scenario: Scenario, seed: int, steps: int | None = None) -> Simulat
 
     @cache
     def sampled(period: float) -> tuple[Floats, Rows]:
-        times = np.arange(math.floor((duration + _ROUNDING) / period) + 1) * period
+        times = np.arange(math.floor((duration + _ROUNDING) / period) + 1, dtype=np.float64) * period
         return times, _positions(routes, times)
 
     reports = [_sense(node, *sampled(node.period), sensing) for node in site.nodes.values()]

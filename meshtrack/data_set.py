@@ -1,12 +1,14 @@
 """A data set: a site, the scans of its nodes and, perhaps, the truth."""
 
 import heapq
+import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count, takewhile
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from meshtrack.records import Indices, Scan
 from meshtrack.scan_table import ScanTable
 from meshtrack.site import Site, load_site
 from meshtrack.table import Rows, read_table
+
+_log = logging.getLogger(__name__)
 
 SITE_FILE, MEASUREMENTS_FILE, TRUTH_FILE = FILES = ("site.toml", "measurements.csv", "truth.csv")
 MAX_STEPS = 10_000_000
@@ -103,13 +107,30 @@ def _read_scans(path: Path, site: Site) -> ScanTable:
     rows, lines = read_table(path, "node")
     if not rows:
         raise InputError(f"{path}: no rows below the header")
-    for code, name in enumerate(rows.names):
-        if name not in site.nodes:
-            line = lines[np.argmax(rows.codes == code)]
-            advice = suggestion(name, site.nodes)
-            raise InputError(f"{path}, line {line}: {site.source} has no node {name[:80]!r}; {advice}")
     _check_span(path, rows, lines, site.step)
-    return ScanTable(rows)
+    if len(rows) > 1 and rows.placed[:-1].all() and not rows.placed[-1]:
+        _log.warning(
+            "%s, line %d: only the last row has no position. If it was cut short, remove it: "
+            "with it, a silent node did not report, rather than saw nothing",
+            path,
+            lines[-1],
+        )
+    return ScanTable(_with_site_ids(path, rows, lines, site))
+
+
+def _with_site_ids(path: Path, rows: Rows, lines: Indices, site: Site) -> Rows:
+    """The rows with the site's spelling of each id: some systems store an accent apart from its letter."""
+    ids = list(site.nodes)
+    numbers = {normalize("NFC", name): number for number, name in enumerate(ids)}
+    numbers |= {name: number for number, name in enumerate(ids)}
+    codes = []
+    for code, name in enumerate(rows.names):
+        number = numbers.get(name, numbers.get(normalize("NFC", name)))
+        if number is None:
+            where = f"{path}, line {lines[np.argmax(rows.codes == code)]}"
+            raise InputError(f"{where}: {site.source} has no node {name[:80]!r}; {suggestion(name, ids)}")
+        codes.append(number)
+    return replace(rows, codes=np.array(codes, dtype=np.intp)[rows.codes], names=ids)
 
 
 def _check_span(path: Path, rows: Rows, lines: Indices, step: float) -> None:

@@ -22,10 +22,14 @@ Schema = TypeVar("Schema", bound=Table)
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        # The quoted line shows what an editor hides, such as a no-break space.
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        raise InputError(f"{path}: not valid TOML: {error}" + f": {line[:100]!r}" * bool(line)) from None
     except RecursionError:
         raise InputError(f"{path}: not valid TOML: brackets are nested too deeply") from None
 
@@ -46,6 +50,8 @@ def validate(schema: type[Schema], document: Mapping[str, Any], source: object) 
         reason = fault["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
         if fault["type"] == "model_type":
             reason = "expected a table"
+        elif fault["type"] == "list_type" and isinstance(fault["input"], dict) and not parents:
+            reason = f"expected double brackets, as in [[{key}]]"
         found = repr(fault["input"])
         problem = f"{_place(document, fault['loc'])}{reason}" + (f", found {found}" * (len(found) < 80))
     raise InputError(f"{source}: {problem}")
@@ -78,6 +84,9 @@ def _advice(root: type[Table], parents: list[int | str], key: str) -> str:
     for part in parents:
         if isinstance(part, str) and part in table.model_fields:
             table = _table_in(table.model_fields[part].annotation) or table
+    for name, field in table.model_fields.items():
+        if (home := _table_in(field.annotation)) and key in home.model_fields:
+            return f"it belongs under [{'.'.join(p for p in (*parents, name) if isinstance(p, str))}]"
     for name, field in root.model_fields.items():
         if (home := _table_in(field.annotation)) and key in home.model_fields:
             return f"it belongs under [{name}]"

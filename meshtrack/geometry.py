@@ -66,17 +66,18 @@ class Polygon:
     def __init__(self, corners: ArrayLike) -> None:
         self.corners: Floats = np.array(corners, dtype=np.float64)
         ends = np.roll(self.corners, -1, axis=0)
-        self._edges = [(*a, *(b - a)) for a, b in zip(self.corners, ends, strict=True) if (a != b).any()]
+        self._edges = [(*a, *b) for a, b in zip(self.corners, ends, strict=True) if math.dist(a, b) > 1e-100]
 
     def depth(self, points: Floats) -> Floats:
         x, y = points[..., 0], points[..., 1]
         nearest, inside = np.full(x.shape, np.inf), np.zeros(x.shape, dtype=bool)
-        for start_x, start_y, run, rise in self._edges:
+        for start_x, start_y, end_x, end_y in self._edges:
+            run, rise = end_x - start_x, end_y - start_y
             east, north = x - start_x, y - start_y
             along = np.clip((east * run + north * rise) / (run * run + rise * rise), 0, 1)
             nearest = np.minimum(nearest, (east - along * run) ** 2 + (north - along * rise) ** 2)
             if rise:  # a ray going east from an inner point crosses an odd number of edges
-                inside ^= ((north >= 0) != (north >= rise)) & (east < north * (run / rise))
+                inside ^= ((y >= start_y) != (y >= end_y)) & ((east * rise < north * run) == (rise > 0))
         return np.where(inside, 1.0, -1.0) * np.sqrt(nearest)
 
     def contains(self, points: Floats) -> Mask:

@@ -40,7 +40,7 @@ class ScanTable(Sequence[Scan]):
 
     def of_node(self, name: str) -> Iterator[Scan]:
         if name in self._names:
-            yield from map(self._scan, np.flatnonzero(self._codes == self._names.index(name)))
+            yield from map(self._scan, np.flatnonzero(self._codes == self._names.index(name)).tolist())
 
     def __len__(self) -> int:
         return len(self._times)

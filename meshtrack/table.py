@@ -116,7 +116,9 @@ class _TableBuilder:
     def _holds_no_data(self, cells: list[str]) -> bool:
         """A blank row, a comment, or the header again where two files were joined."""
         text = "".join(cells).strip().strip("\x1a\ufeff")
-        return not text or text.startswith("#") or text == "".join(self._header.cells).strip()
+        # A spreadsheet's "#DIV/0!" is no comment, nor is a full row that starts with a name like "# 2".
+        is_comment = text.startswith("# ") and sum(bool(cell.strip()) for cell in cells) < 4
+        return not text or is_comment or text == "".join(self._header.cells).strip()
 
     def finish(self) -> tuple[Rows, Indices]:
         rows = Rows(

@@ -7,6 +7,7 @@ MAX_COORDINATE = 1e9
 MAX_TIME = 1e11  # Unix seconds stay below this for three thousand years; Unix milliseconds passed it in 1973
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{FULLWIDTH HYPHEN-MINUS}\N{FULLWIDTH FULL STOP}", "--.")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?P<group>[,.'\s\u2019])\d{3}(?:(?P=group)\d{3})*(?P<fraction>[.,]\d+)?")
 _SHORTENED = re.compile(r"\d[.,]\d{1,5}E\+(09|1\d)")
@@ -72,7 +73,7 @@ class CellReader:
         try:
             value, mark = float(cell), "." if "." in cell else ""
         except ValueError:
-            value, mark = self._local_number(cell.replace("\N{MINUS SIGN}", "-"))
+            value, mark = self._local_number(cell.translate(_TYPOGRAPHY))
         if value != value or "_" in cell:
             raise ValueError(f"{column} is {repr(cell[:60]) if cell else 'empty'}; expected {expected}")
         if mark and mark not in self._marks:

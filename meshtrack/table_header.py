@@ -58,7 +58,11 @@ def find_header(lines: Iterator[str], name_column: str, path: Path) -> Header:
             cells = _cells(line, delimiter)
             found = [_candidates(cells, column) for column in wanted]
             missing = [column for column, places in zip(wanted, found, strict=True) if not places]
-            if not missing and (delimiter != " " or not _is_prose(line)):
+            # Split at spaces, a title could pass for a header, and a bracketed unit for a column.
+            is_prose = delimiter == " " and (
+                not any(0 in p for p in found) or re.search(r"[,;:]| [\[(]", line)
+            )
+            if not missing and not is_prose:
                 where = f"{path}, line {number}"
                 chosen = [_choose(cells, *pair, where) for pair in zip(wanted, found, strict=True)]
                 return Header(number, delimiter, cells, [c[0] for c in chosen], [c[1] for c in chosen])
@@ -68,10 +72,6 @@ def find_header(lines: Iterator[str], name_column: str, path: Path) -> Header:
     if len(fewest) > 2:
         raise InputError(f"{path}: no header found; {expected}")
     raise InputError(f"{path}, line {nearest}: no column {' or '.join(map(repr, fewest))}; {expected}")
-
-
-def _is_prose(line: str) -> bool:
-    return any(mark in line for mark in ",;:[(")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
