@@ -1,6 +1,5 @@
 """``meshtrack center``."""
 
-import logging
 from functools import partial
 
 import zmq
@@ -23,8 +22,6 @@ from meshtrack.service import (
 from meshtrack.site import load_site
 from meshtrack.wire_messages import Report
 
-log = logging.getLogger(__name__)
-
 
 def center(
     site_file: SiteArgument,
@@ -44,7 +41,7 @@ def center(
         sinks = [publishing(service.publisher(site.center.publish, jsonl)), logging_sensor_changes()]
         running = Center(site, partial(make_filter, site, site.filter.center, seed=seed), inbox)
         service.resources.callback(lambda: log_totals(running.health()))
-        log.info("the center is up on %s, for %d nodes", site.center.address, len(site.nodes))
+        service.announce(f"the center is up; nodes: {len(site.nodes)}")
         if conductor is None:
             ticks = wall_clock_ticks(site, service.loop, inbox.expect)
         else:

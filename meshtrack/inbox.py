@@ -32,6 +32,7 @@ class Inbox:
         self._kinds = {Hello.kind, *kinds}
         self._silence = dict.fromkeys(peers, 0)  # steps of this process since each peer was heard
         self._unheard = set(self._silence)
+        self._given_up: set[str] = set()
         self._step = 0
         self._held: dict[tuple[int, int], dict[str, Message]] = {}
         self._gathered: set[int] = set()  # the kinds whose gather has ended in this step
@@ -39,17 +40,15 @@ class Inbox:
 
     @property
     def live(self) -> set[str]:
-        return {peer for peer, steps in self._silence.items() if steps < SILENT_STEPS}
+        return {peer for peer, steps in self._silence.items() if steps < SILENT_STEPS} - self._given_up
 
     @property
     def heard_everyone(self) -> bool:
-        return not self._unheard & self.live
+        return self._unheard <= self._given_up
 
     def give_up_on(self, peer: str) -> None:
-        """Stop waiting for a peer that is known to be dead."""
-        if peer in self._silence:
-            self._silence[peer] = SILENT_STEPS + 1
-            self._unheard.discard(peer)
+        """Stop waiting for a peer that is known to be dead, even if its last message is still on the way."""
+        self._given_up.add(peer)
 
     def expect(self, step: int) -> None:
         """Move the window to the step that comes next."""

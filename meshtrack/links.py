@@ -44,6 +44,7 @@ class Links:
 
     def __init__(self, site: Site) -> None:
         self._site = site
+        self.listening: dict[str, str] = {}  # endpoints, by purpose
         self._context = zmq.Context()
         self._sockets: list[Socket] = []
         self._closed = threading.Event()
@@ -72,6 +73,7 @@ class Links:
             if error.errno == zmq.EADDRINUSE:
                 reason = "the port is in use; stop the program that has it, or choose another"
             raise InputError(f"cannot listen on {address} ({purpose}): {reason}") from None
+        self.listening[purpose] = bound_address(socket)
         return socket
 
     def dial(self, kind: int, addresses: Mapping[str, str], *, queue: int = QUEUE) -> "Dialer":

@@ -15,7 +15,7 @@ import zmq
 
 from meshtrack.event_loop import EventLoop, Stopped, stoppable_loop
 from meshtrack.line_writer import LineWriter
-from meshtrack.links import Links, bound_address
+from meshtrack.links import Links
 from meshtrack.published import Publisher, open_json_lines
 from meshtrack.site import Site
 from meshtrack.wire_messages import Health
@@ -40,8 +40,13 @@ class Service:
     def publisher(self, address: str | None, json_lines: Path | None) -> Publisher:
         socket = self.links.listen(zmq.PUB, address, "published tracks", largest=1024)
         lines = self.resources.enter_context(closing(open_json_lines(json_lines))) if json_lines else None
-        log.info("publishing tracks on %s", bound_address(socket))
         return Publisher(socket, lines)
+
+    def announce(self, news: str) -> None:
+        """The first words in the log. Until here, a mistake's message is the only output."""
+        for purpose, endpoint in self.links.listening.items():
+            log.info("%s: %s", purpose, endpoint)
+        log.info("%s", news)
 
 
 @contextmanager

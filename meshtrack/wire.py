@@ -15,13 +15,13 @@ from pydantic import ValidationError
 
 from meshtrack import wire_messages as limits
 from meshtrack.messages import Cloud, Label, ParticleMessage
-from meshtrack.records import Scan, Track
+from meshtrack.records import Floats, Scan, Track
 from meshtrack.site import Site
 from meshtrack.wire_messages import VERSION, Health, Hello, Message, Particles, Report, Scans
 
 _PARTICLES, _GAUSSIAN = 0, 1
 _STATE_LIMITS = np.array([limits.MAX_COORDINATE] * 2 + [limits.MAX_SPEED] * 2)
-_VARIANCES = [4, 8, 11, 13]  # the covariance's diagonal among a Gaussian's 14 numbers
+_SYMMETRIC = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])  # from an upper triangle
 
 
 class RefusedError(ValueError):
@@ -145,8 +145,15 @@ def _cloud(entry: object, step: int, site: Site) -> Cloud:
     _require(len(rows) > 0, "count")
     _require((abs(rows[:, :4]) <= _STATE_LIMITS).all(), "value")
     if form == _GAUSSIAN:
-        _require((abs(rows) <= limits.MAX_VARIANCE).all() and (rows[0, _VARIANCES] >= 0).all(), "value")
+        _require(_is_covariance(rows[0, 4:][_SYMMETRIC].astype(np.float64)), "value")
     return Cloud(label, weight, (rows[0] if form == _GAUSSIAN else rows).astype(np.float32))
+
+
+def _is_covariance(matrix: Floats) -> bool:
+    """Positive semi-definite, but for the rounding to 32 bits."""
+    variances = matrix.diagonal()
+    plausible = abs(matrix).max() <= limits.MAX_VARIANCE and variances.min() >= 0
+    return bool(plausible and np.linalg.eigvalsh(matrix)[0] >= -1e-5 * variances.max())
 
 
 def _label(value: object, step: int, site: Site) -> Label:

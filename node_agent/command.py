@@ -1,6 +1,5 @@
 """``meshtrack agent``."""
 
-import logging
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -30,8 +29,6 @@ from node_agent.drivers import open_driver
 from node_agent.intake import Intake
 from node_agent.uplink import Uplink
 
-log = logging.getLogger(__name__)
-
 
 def agent(
     site_file: SiteArgument,
@@ -45,7 +42,7 @@ def agent(
     with running_service(site) as service:
         running = _assemble(service, site, site.node(node), jsonl, seed)
         service.resources.callback(lambda: log_totals(running.health()))
-        log.info("node %r is up; neighbours: %s", node, ", ".join(site.neighbours(node)) or "none")
+        service.announce(f"node {node!r} is up; neighbours: {', '.join(site.neighbours(node)) or 'none'}")
         if conductor is None:
             running.say_hello()
             for tick in wall_clock_ticks(site, service.loop, running.inbox.expect):

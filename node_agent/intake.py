@@ -42,7 +42,7 @@ class Intake:
         waiting, self._waiting = self._waiting, []
         scans: list[Scan] = []
         for scan in sorted(waiting, key=lambda scan: scan.time):
-            if (placed := self._place(scan, tick.step)) is None:
+            if (placed := self._place(scan, tick)) is None:
                 continue
             if within_scan_limits([*scans, placed]):
                 scans.append(placed)
@@ -59,12 +59,16 @@ class Intake:
             else:
                 self._drop("scan_limit", "the scans come too fast")
 
-    def _place(self, scan: Scan, step: int) -> Scan | None:
+    def _place(self, scan: Scan, tick: Tick) -> Scan | None:
         """The scan as this step can use it. None if it is kept for a later step, or dropped."""
+        step = tick.step
         ahead = self._site.step_at(scan.time) - step
         start = self._site.time_of(step - 1)
         if ahead == 0:
             return scan
+        if -tick.skipped <= ahead < 0:  # piled up in this step, they would look like a row of targets
+            self._dropped["scan_skipped"] += 1
+            return None
         if ahead < 0 and start - scan.time <= _LATEST:
             # A detector's delay would otherwise cost the last scans of every step.
             self.late += 1

@@ -19,15 +19,16 @@ def write_local_site(site: Site, path: Path, with_center: bool, reservations: Ex
         document.pop("center", None)
         document.get("site", {}).pop("insecure", None)
         if with_center:
-            document["center"] = {"address": _reserve(holder), "publish": _reserve(holder)}
+            document["center"] = {"address": reserve_address(holder), "publish": reserve_address(holder)}
         for node in document["node"]:
-            node.update(address=_reserve(holder), publish=_reserve(holder))
-            node.setdefault("sensor", {}).update(driver="feed", port=f"tcp://{_reserve(holder)}")
+            node.update(address=reserve_address(holder), publish=reserve_address(holder))
+            node.setdefault("sensor", {}).update(driver="feed", port=f"tcp://{reserve_address(holder)}")
     path.write_text(dump_document(document), encoding="utf-8")
     return load_site(path)
 
 
-def _reserve(holder: ExitStack) -> str:
+def reserve_address(holder: ExitStack) -> str:
+    """A free loopback address, kept bound but idle until ``holder`` closes."""
     reservation = holder.enter_context(socket.socket())
     reservation.bind(("127.0.0.1", 0))
     reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from meshtrack.errors import InputError
 from meshtrack.event_loop import Source
-from meshtrack.links import Links, bound_address, waiting_messages
+from meshtrack.links import Links, waiting_messages
 from meshtrack.records import Scan
 from meshtrack.site import Node, Site
 from meshtrack.site_schema import split_address
@@ -32,7 +32,6 @@ class Feed:
         self.fault: str | None = None
         self._node = node.id
         self._socket = links.listen(zmq.PULL, _address(site, node), "the sensor's feed", largest=_LARGEST)
-        log.info("taking scans on %s", bound_address(self._socket))
 
     def source(self) -> Source:
         return self._socket
