@@ -78,7 +78,8 @@ class Polygon:
             nearest = np.minimum(nearest, (east - along * run) ** 2 + (north - along * rise) ** 2)
             if rise:  # a ray going east from an inner point crosses an odd number of edges
                 inside ^= ((y >= start_y) != (y >= end_y)) & ((east * rise < north * run) == (rise > 0))
-        return np.where(inside, 1.0, -1.0) * np.sqrt(nearest)
+        depth: Floats = np.where(inside, 1.0, -1.0) * np.sqrt(nearest)
+        return depth
 
     def contains(self, points: Floats) -> Mask:
         return self.depth(points) >= -1e-9
