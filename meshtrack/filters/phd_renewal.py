@@ -1,0 +1,48 @@
+"""Roughening and adaptive target birth: the steps that put fresh particles into a PHD."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from meshtrack.filters.motion import Motion
+from meshtrack.filters.particles import Particles, merge
+from meshtrack.filters.sensing import Look, Sensors
+
+ROUGHENING = 0.2  # K
+BIRTH_WEIGHT = 0.1  # of each candidate, for a sensor that scans once a second
+MOST_BIRTHS = 64  # for each scan: a flood of detections must not become a flood of particles
+
+
+def roughen(particles: Particles, sensors: Sensors, rng: np.random.Generator) -> Particles:
+    """Roughening: jitter of standard deviation K E_c N^(-1/4), with N the particles of one target.
+
+    Unless the site sets E_c, it follows the sensors' noise for positions and the top speed for velocities,
+    and shrinks with the step so that a second's jitter stays the same.
+    """
+    if not particles:
+        return particles
+    site = sensors.site
+    derived = np.repeat([3 * sensors.typical_noise, site.targets.max_speed / 3], 2) * site.step**0.5
+    interval = derived if site.filter.roughening_interval is None else site.filter.roughening_interval
+    spread = ROUGHENING * interval * site.filter.particles**-0.25
+    return Particles(
+        particles.states + spread * rng.standard_normal(particles.states.shape), particles.weights
+    )
+
+
+def give_birth(
+    candidates: Sequence[Look], sensors: Sensors, motion: Motion, rng: np.random.Generator
+) -> Particles:
+    """Adaptive target birth: N_P particles around each candidate, moved on to the end of the step."""
+    litters, count = [], sensors.site.filter.particles
+    for look in candidates:
+        places = look.detections
+        if len(places) > MOST_BIRTHS:
+            places = rng.choice(places, MOST_BIRTHS, replace=False)
+        if size := count * len(places):
+            velocities = motion.newborn_velocities(size, rng)
+            errors = sensors.noise_std[look.sensor] * rng.standard_normal((size, 2))
+            positions = np.repeat(places, count, axis=0) + errors + look.lag * velocities
+            weight = 1 - (1 - BIRTH_WEIGHT) ** sensors.period[look.sensor]
+            litters.append(Particles(np.hstack([positions, velocities]), np.full(size, weight / count)))
+    return merge(litters)

@@ -1,0 +1,108 @@
+"""What the filters know of the sensors: where each looks, how it errs, and what a scan is worth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from meshtrack.errors import InputError
+from meshtrack.filters.spatial import close_pairs
+from meshtrack.geometry import sector_depth
+from meshtrack.records import Floats, Indices, Mask, Scan
+from meshtrack.site import Site
+
+OUTLIER_VARIANCE = 10.0  # an outlier's variance, over a good detection's
+LEAST_OUTLIER_RATE = 0.05  # real errors have heavier tails than their stated figure
+LEAST_CLUTTER_RATE = 1e-3  # keeps the update finite when a site claims no clutter at all
+MOST_DETECTION_PROBABILITY = 0.999
+STRAY = 10.0  # a detection this many standard deviations outside its footprint is of no target in it
+MARGIN = 2.0  # standard deviations outside its footprint to which a node still keeps a target
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """A scan, ready for use."""
+
+    sensor: int
+    lag: float  # seconds from the scan to the end of its step
+    detections: Floats
+
+
+class Sensors:
+    """The figures of a site's sensors as arrays, in the order of the node ids."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.ids = sorted(site.nodes)
+        self.index = {name: number for number, name in enumerate(self.ids)}
+        nodes = [site.nodes[name] for name in self.ids]
+        self.position = np.array([node.position for node in nodes])
+        self.range = np.array([node.sensor.range for node in nodes])
+        self.period = np.array([node.period for node in nodes])
+        # Newborn particles spread as far as a target moves between scans. A likelihood narrower than the
+        # gaps between them would find none, so a very precise sensor counts as one of that resolution.
+        gaps = site.targets.max_speed * np.maximum(self.period, site.step) / np.sqrt(site.filter.particles)
+        self.noise_std = np.maximum([node.sensor.noise_std for node in nodes], gaps)
+        self.outlier_rate = np.maximum([node.sensor.outlier_rate for node in nodes], LEAST_OUTLIER_RATE)
+        self.detection_probability = np.minimum(
+            [node.sensor.detection_probability for node in nodes], MOST_DETECTION_PROBABILITY
+        )
+        self.clutter_intensity = np.array(
+            [max(node.sensor.clutter_rate, LEAST_CLUTTER_RATE) / node.footprint.size for node in nodes]
+        )
+        self.margin = MARGIN * self.noise_std
+        self.typical_noise = float(np.median(self.noise_std))
+        self.typical_period = float(np.median(self.period))
+        self._heading = np.array([node.heading for node in nodes])
+        self._half_angle = np.array([node.footprint.half_angle for node in nodes])
+
+    def depth(self, sensor: Indices | int, points: Floats) -> Floats:
+        """How deep points lie inside the footprints of sensors. The two broadcast against each other."""
+        east, north = points[..., 0] - self.position[sensor, 0], points[..., 1] - self.position[sensor, 1]
+        return sector_depth(east, north, self.range[sensor], self._heading[sensor], self._half_angle[sensor])
+
+    def area_depth(self, points: Floats) -> Floats:
+        return np.full(points.shape[:-1], np.inf) if self.site.area is None else self.site.area.depth(points)
+
+    def coverage_depth(self, points: Floats) -> Floats:
+        """How deep points lie in the footprint that holds them best, within the area. Far out is -inf."""
+        sensor, point = close_pairs(self.position, self.range + STRAY * self.noise_std, points)
+        deepest = np.full(len(points), -np.inf)
+        np.maximum.at(deepest, point, self.depth(sensor, points[point]))
+        return np.minimum(deepest, self.area_depth(points))
+
+    def in_area(self, points: Floats) -> Mask:
+        return self.area_depth(points) >= -1e-9
+
+    def likelihood(self, sensor: Indices | int, squared_distance: Floats) -> Floats:
+        """f(z | x): a Gaussian, with a share of outliers at ten times the variance."""
+        variance, outliers = self.noise_std[sensor] ** 2, self.outlier_rate[sensor]
+        # Far tails are cut off, as underflow makes exp and what follows many times slower.
+        wide = np.exp(np.maximum(squared_distance * (-0.5 / OUTLIER_VARIANCE / variance), -60.0))
+        fourth = np.square(np.square(wide))
+        narrow = np.square(fourth * wide)  # wide ** OUTLIER_VARIANCE
+        scale = 1 / (2 * np.pi * variance)
+        density: Floats = narrow * (scale * (1 - outliers)) + wide * (scale * outliers / OUTLIER_VARIANCE)
+        return density
+
+    def looks(self, step: int, scans: Sequence[Scan]) -> list[Look]:
+        """A step's scans in a fixed order, without the detections that no target in the area can explain."""
+        end, looks = step * self.site.step, []
+        for scan in sorted(scans, key=lambda scan: (scan.time, scan.node)):
+            sensor = self.index[self.site.node(scan.node).id]
+            if self.site.step_at(scan.time) != step:
+                raise InputError(f"the scan of node {scan.node!r} at time {scan.time} is not in step {step}")
+            points = scan.detections
+            if len(points):
+                wanted = self.depth(sensor, points) >= -STRAY * self.noise_std[sensor]
+                points = points[wanted & self.in_area(points)]
+                points = points[np.lexsort(points.T)]
+            looks.append(Look(sensor, round(end - scan.time, 5), points))
+        return looks
+
+
+@lru_cache(maxsize=16)
+def sensors_of(site: Site) -> Sensors:
+    """Shared by all filters of a site, so that a mesh in one process needs memory linear in its size."""
+    return Sensors(site)
