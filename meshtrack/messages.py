@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+_SYMMETRIC = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])  # from an upper triangle
+
 
 class Label(NamedTuple):
     """A target's identity: when and where it was first detected. Older labels sort first."""
@@ -40,6 +42,11 @@ class Cloud:
     @property
     def is_gaussian(self) -> bool:
         return self.values.ndim == 1
+
+    @property
+    def covariance(self) -> NDArray[np.float64]:
+        """Of a Gaussian, as a full matrix."""
+        return self.values[4:].take(_SYMMETRIC).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,6 @@ from meshtrack.wire_messages import VERSION, Health, Hello, Message, Particles, 
 
 _PARTICLES, _GAUSSIAN = 0, 1
 _STATE_LIMITS = np.array([limits.MAX_COORDINATE] * 2 + [limits.MAX_SPEED] * 2)
-_SYMMETRIC = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])  # from an upper triangle
 
 
 class RefusedError(ValueError):
@@ -144,9 +143,9 @@ def _cloud(entry: object, step: int, site: Site) -> Cloud:
     rows = _rows(data, "<f4", 14, 1) if form == _GAUSSIAN else _rows(data, "<f4", 4, limits.MAX_PARTICLES)
     _require(len(rows) > 0, "count")
     _require((abs(rows[:, :4]) <= _STATE_LIMITS).all(), "value")
-    if form == _GAUSSIAN:
-        _require(_is_covariance(rows[0, 4:][_SYMMETRIC].astype(np.float64)), "value")
-    return Cloud(label, weight, (rows[0] if form == _GAUSSIAN else rows).astype(np.float32))
+    cloud = Cloud(label, weight, (rows[0] if form == _GAUSSIAN else rows).astype(np.float32))
+    _require(not cloud.is_gaussian or _is_covariance(cloud.covariance), "value")
+    return cloud
 
 
 def _is_covariance(matrix: Floats) -> bool:

@@ -9,7 +9,6 @@ from meshtrack.messages import Cloud, Label, ParticleMessage
 from meshtrack.records import Floats
 
 _UPPER = np.triu_indices(4)
-_SYMMETRIC = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])
 
 
 def _origin(sender: Floats) -> Floats:
@@ -33,7 +32,7 @@ def states_of(cloud: Cloud, sender: Floats) -> Floats:
 
 def gaussian_of(cloud: Cloud, sender: Floats) -> tuple[Floats, Floats]:
     """Mean and covariance. Whatever the sender wrote, the covariance is positive definite."""
-    variances, axes = np.linalg.eigh(cloud.values[4:][_SYMMETRIC].astype(np.float64))
+    variances, axes = np.linalg.eigh(cloud.covariance)
     variances = np.maximum(variances, 1e-9 * max(variances[-1], 1.0))
     return cloud.values[:4] + _origin(sender), (axes * variances) @ axes.T
 

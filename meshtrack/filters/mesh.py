@@ -22,13 +22,13 @@ class Mesh:
     """Every node's filter, with both broadcasts passed by hand and none lost."""
 
     def __init__(self, site: Site, filters: Mapping[str, NodeFilter]) -> None:
-        self._filters = filters
+        self._site, self._filters = site, filters
         self._neighbours = {name: site.neighbours(name) for name in filters}
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         scans_of = defaultdict(list)
         for scan in scans:
-            scans_of[scan.node].append(scan)
+            scans_of[self._site.node(scan.node).id].append(scan)
         sent = {
             name: node.update(step, [s for near in (name, *self._neighbours[name]) for s in scans_of[near]])
             for name, node in self._filters.items()

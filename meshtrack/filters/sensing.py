@@ -70,7 +70,8 @@ class Sensors:
         sensor, point = close_pairs(self.position, self.range + STRAY * self.noise_std, points)
         deepest = np.full(len(points), -np.inf)
         np.maximum.at(deepest, point, self.depth(sensor, points[point]))
-        return np.minimum(deepest, self.area_depth(points))
+        depth: Floats = np.minimum(deepest, self.area_depth(points))
+        return depth
 
     def in_area(self, points: Floats) -> Mask:
         return self.area_depth(points) >= -1e-9

@@ -51,7 +51,7 @@ def components(count: int, first: Indices, second: Indices) -> Indices:
         root[np.maximum(one, other)] = np.minimum(one, other)
         while ((higher := root[root]) != root).any():
             root = higher
-    return (np.cumsum(root == np.arange(count)) - 1)[root]
+    return np.cumsum(root == np.arange(count), dtype=np.intp).take(root) - 1
 
 
 def groups(labels: Indices) -> list[Indices]:

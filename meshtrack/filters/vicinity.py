@@ -45,4 +45,5 @@ class Vicinity:
         """For each point the nearest live sensor that sees it, or else the one that misses it by least."""
         outside = np.maximum(-self.sensors.depth(live[:, None], points), 0)
         offset = points[:, :2] - self.sensors.position[live, None]
-        return live[np.lexsort((np.hypot(offset[..., 0], offset[..., 1]), outside), axis=0)[0]]
+        best: Indices = np.lexsort((np.hypot(offset[..., 0], offset[..., 1]), outside), axis=0)[0]
+        return live[best]

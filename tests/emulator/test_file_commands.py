@@ -47,7 +47,7 @@ def test_a_scenario_tracks_like_its_data_set_and_can_be_scored(run, tmp_path):
     assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
     scores = json.loads(run("score a.csv kept/truth.csv --json")[1])
     assert scores["frames"] == 12
-    assert scores["recall"] > 0
+    assert scores["recall"] > 0.5
 
 
 def test_the_cutoff_is_given_or_from_the_site_or_2_and_is_printed(run, tmp_path):
