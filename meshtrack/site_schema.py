@@ -12,7 +12,7 @@ Point = Annotated[list[Coordinate], Field(min_length=2, max_length=2)]
 Polygon = Annotated[list[Point], Field(min_length=3, max_length=1000)]
 Seconds = Annotated[float, Field(ge=0.001, le=3600)]
 
-NodeFilterName = Literal["d-pphdf"]
+NodeFilterName = Literal["d-pphdf", "ddf-pphdf"]
 CentralFilterName = Literal["ms-pphdf"]
 Exchange = Literal["particles"]
 

@@ -7,12 +7,16 @@ import numpy as np
 
 from meshtrack.errors import InputError, suggestion
 from meshtrack.filters.d_pphdf import DiffusionPhd
+from meshtrack.filters.ddf_pphdf import DataFusionPhd
 from meshtrack.filters.interface import NodeFilter, Tracker
 from meshtrack.filters.mesh import Mesh
 from meshtrack.filters.ms_pphdf import MultiSensorPhd
 from meshtrack.site import Site
 
-NODE_FILTERS: dict[str, Callable[[Site, str, np.random.Generator], NodeFilter]] = {"d-pphdf": DiffusionPhd}
+NODE_FILTERS: dict[str, Callable[[Site, str, np.random.Generator], NodeFilter]] = {
+    "d-pphdf": DiffusionPhd,
+    "ddf-pphdf": DataFusionPhd,
+}
 CENTRAL_FILTERS: dict[str, Callable[[Site, np.random.Generator], Tracker]] = {"ms-pphdf": MultiSensorPhd}
 
 

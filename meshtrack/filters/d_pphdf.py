@@ -48,18 +48,22 @@ class DiffusionPhd:
 
     def _own_share(self, particles: Particles) -> Particles:
         """The PHD in this node's footprint, shared equally where other footprints overlap it."""
+        vicinity, own = self._vicinity, self._in_footprint(particles)
+        return own.scaled(1 / vicinity.keepers(vicinity.near, own.states)) if own else own
+
+    def _in_footprint(self, particles: Particles) -> Particles:
         if not particles:
             return particles
         vicinity, states = self._vicinity, particles.states
-        own = particles[vicinity.within(vicinity.margin, states) & self._sensors.in_area(states)]
-        return own.scaled(1 / vicinity.keepers(vicinity.near, own.states))
+        return particles[vicinity.within(vicinity.margin, states) & self._sensors.in_area(states)]
+
+    def _received(self, messages: Mapping[str, ParticleMessage]) -> list[Particles]:
+        return [phd_of(messages[name], name, self._sensors, self._rng) for name in sorted(messages)]
 
     def _union(self, messages: Mapping[str, ParticleMessage]) -> Particles:
         """The sum of all shares. Those that arrived make up for those of silent neighbours."""
         vicinity = self._vicinity
-        particles = merge(
-            [phd_of(messages[name], name, self._sensors, self._rng) for name in sorted(messages)]
-        )
+        particles = merge(self._received(messages))
         if not particles or len(live := vicinity.live(messages)) == len(vicinity.near):
             return particles
         expected, arrived = (vicinity.keepers(among, particles.states) for among in (vicinity.near, live))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -45,13 +46,14 @@ class _View:
 
 def _views(states: Floats, looks: Sequence[Look], sensors: Sensors) -> Iterator[_View]:
     used = np.array([look.sensor for look in looks])
-    travel = 1.5 * np.abs(states[:, 2:]).max() * np.abs([look.lag for look in looks])
+    lags = np.abs([look.lag for look in looks])
+    travel = 1.5 * np.abs(states[:, 2:]).max() * lags if lags.any() else 0.0
     scan, near = close_pairs(sensors.position[used], sensors.range[used] + travel, states)
-    for look, seen in zip(
-        looks, np.split(near, np.searchsorted(scan, np.arange(1, len(looks)))), strict=True
-    ):
+    bounds = np.searchsorted(scan, np.arange(len(looks) + 1)).tolist()
+    for look, (start, end) in zip(looks, pairwise(bounds), strict=True):
+        seen = near[start:end]
         positions = positions_before(states.take(seen, axis=0), look.lag)
-        if len(seen) and not (inside := sensors.depth(look.sensor, positions) >= 0).all():
+        if end > start and not (inside := sensors.depth(look.sensor, positions) >= 0).all():
             seen, positions = seen[inside], positions[inside]
         yield _View(look, seen, positions)
 

@@ -54,12 +54,16 @@ class Sensors:
         self.margin = MARGIN * self.noise_std
         self.typical_noise = float(np.median(self.noise_std))
         self.typical_period = float(np.median(self.period))
+        self._all_discs = all(node.sensor.field_of_view == 360 for node in nodes)
         self._heading = np.array([node.heading for node in nodes])
         self._half_angle = np.array([node.footprint.half_angle for node in nodes])
 
     def depth(self, sensor: Indices | int, points: Floats) -> Floats:
         """How deep points lie inside the footprints of sensors. The two broadcast against each other."""
         east, north = points[..., 0] - self.position[sensor, 0], points[..., 1] - self.position[sensor, 1]
+        if self._all_discs:
+            depth: Floats = self.range[sensor] - np.sqrt(east * east + north * north)
+            return depth
         return sector_depth(east, north, self.range[sensor], self._heading[sensor], self._half_angle[sensor])
 
     def area_depth(self, points: Floats) -> Floats:
@@ -96,9 +100,9 @@ class Sensors:
                 raise InputError(f"the scan of node {scan.node!r} at time {scan.time} is not in step {step}")
             points = scan.detections
             if len(points):
+                points = points[np.lexsort(points.T)] if len(points) > 1 else points
                 wanted = self.depth(sensor, points) >= -STRAY * self.noise_std[sensor]
-                points = points[wanted & self.in_area(points)]
-                points = points[np.lexsort(points.T)]
+                points = points[wanted if self.site.area is None else wanted & self.in_area(points)]
             looks.append(Look(sensor, round(end - scan.time, 5), points))
         return looks
 
