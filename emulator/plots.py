@@ -1,7 +1,8 @@
 """A picture of a run: the site, the truth and the tracks, with a panel for each track file."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib as mpl
@@ -22,7 +23,8 @@ from meshtrack.track_files import read_tracks, read_truth
 FORMATS = ("png", "svg", "pdf")
 MAX_NODE_LABELS, MAX_TRACK_LABELS = 40, 12
 
-_INK, _NODE, _FOOTPRINT, _TRUTH = "#263238", "#607d8b", "#5b8db8", "#c3c7cc"
+INK, RULE = "#263238", "#c3c7cc"
+_NODE, _FOOTPRINT, _TRUTH = "#607d8b", "#5b8db8", RULE
 _TRACKS = ("#0072b2", "#d55e00", "#009e73", "#aa3377", "#e69f00", "#5d3a9b", "#1aa7c4", "#8c564b")
 _PANEL_WIDTH = 6.4  # inches
 
@@ -34,14 +36,21 @@ def plot_run(out: Path, site: Site | None, truth_file: Path | None, track_files:
         raise InputError(f"{out}: expected a name that ends in .png, .svg or .pdf")
     truth = None if truth_file is None else read_truth(truth_file)
     panels = {title: read_tracks(path) for title, path in track_files.items()}
+    with literal_text():
+        figure = _figure(site, truth, panels)
+        with replace_file(out) as draft:
+            figure.savefig(draft, format=kind, dpi=140)
+
+
+@contextmanager
+def literal_text() -> Iterator[None]:
+    """Within this, a user's text is drawn as it is written."""
     with (
         mpl.rc_context({"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none"}),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the picture shows a box in its place
-        figure = _figure(site, truth, panels)
-        with replace_file(out) as draft:
-            figure.savefig(draft, format=kind, dpi=140)
+        yield
 
 
 def _figure(site: Site | None, truth: Rows | None, panels: Mapping[str, Rows]) -> Figure:
@@ -54,16 +63,16 @@ def _figure(site: Site | None, truth: Rows | None, panels: Mapping[str, Rows]) -
         axes = figure.add_subplot(rows, columns, number, aspect="equal")
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x, east (m)", ylabel="y, north (m)")
         axes.spines[:].set_color(_TRUTH)
-        axes.tick_params(color=_TRUTH, labelcolor=_INK, labelsize=9)
+        axes.tick_params(color=_TRUTH, labelcolor=INK, labelsize=9)
         if site is not None:
             _draw_site(axes, site)
         if truth is not None:
             lines = [stay for _, target in truth.by_name() for stay in _stays(target, truth)]
             axes.add_collection(LineCollection(lines, colors=_TRUTH, linewidths=5, capstyle="round"))
         count = _draw_tracks(axes, tracks)
-        axes.set_title(f"{title}: {count} track{'s' * (count != 1)}", loc="left", color=_INK)
+        axes.set_title(f"{title}: {count} track{'s' * (count != 1)}", loc="left", color=INK)
     if site is not None:
-        figure.suptitle(site.name, color=_INK, fontweight="bold")
+        figure.suptitle(site.name, color=INK, fontweight="bold")
     _add_legend(figure, site, truth)
     return figure
 
@@ -94,7 +103,7 @@ def _draw_site(axes: Axes, site: Site) -> None:
         PolyCollection(outlines, facecolors=(_FOOTPRINT, 0.06), edgecolors=(_FOOTPRINT, 0.3), lw=0.6)
     )
     if site.area is not None:
-        axes.fill(*site.area.corners.T, fill=False, edgecolor=_INK, linestyle="--", linewidth=0.9)
+        axes.fill(*site.area.corners.T, fill=False, edgecolor=INK, linestyle="--", linewidth=0.9)
     names_at: dict[tuple[float, float], list[str]] = {}
     for node in site.nodes.values():
         names_at.setdefault(node.position, []).append(node.id)
@@ -146,5 +155,5 @@ def _add_legend(figure: Figure, site: Site | None, truth: Rows | None) -> None:
         keys.append(Line2D([], [], color=_NODE, marker="^", linestyle="", label="node"))
         keys.append(Patch(facecolor=(_FOOTPRINT, 0.12), edgecolor=(_FOOTPRINT, 0.5), label="footprint"))
         if site.area is not None:
-            keys.append(Line2D([], [], color=_INK, linestyle="--", linewidth=0.9, label="area"))
+            keys.append(Line2D([], [], color=INK, linestyle="--", linewidth=0.9, label="area"))
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize=9)

@@ -18,10 +18,11 @@ COMMANDS = {
     "track": ("emulator.commands.track", "Run a filter over a data set, in one process."),
     "score": ("emulator.commands.score", "Compare tracks with the truth."),
     "plot": ("emulator.commands.plot", "Draw tracks, truth and the site."),
+    "study": ("emulator.commands.study", "Compare the filters over many draws of a scenario."),
 }
 
 # importable name: the extra that installs it
-EXTRAS = {"matplotlib": "study"}
+EXTRAS = {"matplotlib": "study", "PIL": "study", "joblib": "study", "distributed": "dask"}
 
 
 def missing_extra(error: ModuleNotFoundError) -> str | None:

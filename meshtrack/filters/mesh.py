@@ -1,9 +1,10 @@
 """A whole mesh in one process, and the picture that a mesh makes together."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from meshtrack.filters.interface import NodeFilter
+from meshtrack.messages import ParticleMessage
 from meshtrack.records import Scan, Track
 from meshtrack.site import Site
 
@@ -24,6 +25,8 @@ class Mesh:
     def __init__(self, site: Site, filters: Mapping[str, NodeFilter]) -> None:
         self._site, self._filters = site, filters
         self._neighbours = {name: site.neighbours(name) for name in filters}
+        # If set, it is shown each step's second broadcasts, by sender.
+        self.on_messages: Callable[[int, Mapping[str, ParticleMessage]], None] | None = None
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         scans_of = defaultdict(list)
@@ -33,6 +36,8 @@ class Mesh:
             name: node.update(step, [s for near in (name, *self._neighbours[name]) for s in scans_of[near]])
             for name, node in self._filters.items()
         }
+        if self.on_messages is not None:
+            self.on_messages(step, sent)
         return joint_picture(
             {
                 name: node.combine({near: sent[near] for near in self._neighbours[name]})

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: every filter on the same draws of a scenario, against the bound."""
