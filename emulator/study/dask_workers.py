@@ -1,5 +1,6 @@
 """Running trials on the workers of a Dask scheduler."""
 
+import logging
 import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
@@ -7,12 +8,13 @@ from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
 
 from distributed import Client, KilledWorker, as_completed
+from distributed.comm import get_address_host_port
 
 from emulator.study.plan import Plan, Trial
 from emulator.study.trial import Outcome, run_trial
 from meshtrack.errors import InputError
 
-CONNECT_TIMEOUT = 5  # seconds
+CONNECT_TIMEOUT = 3  # seconds
 
 
 def run_on_dask(plan: Plan, trials: Sequence[Trial], address: str) -> Generator[Outcome, None, None]:
@@ -28,7 +30,9 @@ def run_on_dask(plan: Plan, trials: Sequence[Trial], address: str) -> Generator[
 
 
 def _connect(address: str) -> Client:
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it then raises
     try:
+        get_address_host_port(address)  # a client with a malformed address hangs as it closes
         return Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

@@ -65,7 +65,10 @@ def _figure(title: str, times: Floats, rows: Sequence[Sequence[Result]]) -> Figu
         axes.margins(x=0.01)
     for axes in grid[-1]:
         axes.set_xlabel("time (s)", color=INK)
-    _limit_errors(grid[0, 0], [result for row in rows for result in row])
+    shown = [result for row in rows for result in row]
+    _limit_errors(grid[0, 0], shown)
+    most = max(r.by_step[name].mean.max() for r in shown for name in ("true_count", "estimated_count"))
+    grid[0, 1].set_ylim(-0.1, 1.1 * most + 0.5)
     keys = {str(line.get_label()): line for axes in grid.T.flat for line in axes.get_lines()}
     figure.legend(keys.values(), keys, loc="outside lower center", ncols=len(keys), frameon=False, fontsize=9)
     figure.suptitle(title, color=INK, fontweight="bold")

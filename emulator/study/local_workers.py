@@ -22,7 +22,13 @@ def run_locally(plan: Plan, trials: Sequence[Trial], workers: int | None) -> Gen
     ):
         warnings.filterwarnings("ignore", r"\d+ tasks .*(cancelled|not used)")  # as is meant, on Ctrl-C
         pool = Parallel(count, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        yield from pool(delayed(run_trial)(plan.scenario, plan.seed, trial) for trial in trials)
+        # The workers start here and inherit this, so they leave Ctrl-C to us even while they import.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            outcomes = pool(delayed(run_trial)(plan.scenario, plan.seed, trial) for trial in trials)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        yield from outcomes
 
 
 def _follow(parent: int) -> None:

@@ -88,8 +88,11 @@ def test_two_workers_give_the_numbers_of_one(scenario, reference, tmp_path):
 
 
 @pytest.mark.parametrize("interrupt", [False, True], ids=["kill", "ctrl-c"])
-def test_a_stopped_study_leaves_no_worker_and_resumes(scenario, reference, tmp_path, interrupt):
+def test_a_stop_leaves_no_worker_and_a_killed_study_resumes(scenario, reference, tmp_path, interrupt):
     with study(scenario, tmp_path, "--runs", 10_000, "--workers", 2) as process:
+        wait_until(lambda: len(psutil.Process(process.pid).children()) >= 3)
+        for child in psutil.Process(process.pid).children():
+            child.send_signal(signal.SIGINT)  # even while it starts, a worker leaves this to the study
         wait_until(lambda: len(trials(tmp_path)) >= 3)
         children = psutil.Process(process.pid).children(recursive=True)
         assert len(children) >= 2
@@ -102,6 +105,8 @@ def test_a_stopped_study_leaves_no_worker_and_resumes(scenario, reference, tmp_p
     if interrupt:
         assert process.returncode == 130
         assert "again to resume" in log
+        assert "Traceback" not in log
+        return
     kept = trials(tmp_path)
     runs = max(run for _, _, run in kept) + 5
     _, log = finish(scenario, tmp_path, "--runs", runs, "--workers", 1)
@@ -124,8 +129,11 @@ def test_dask_gives_the_same_numbers(scenario, reference, tmp_path):
     assert (out / "results.csv").read_text() == (reference / "results.csv").read_text()
 
 
-def test_an_unreachable_scheduler_gets_one_message(scenario, tmp_path):
+@pytest.mark.parametrize("scheme", ["tcp", "tpc"])
+def test_an_unreachable_scheduler_gets_one_message(scenario, tmp_path, scheme):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        _, log = finish(scenario, tmp_path, "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}", status=2)
+        _, log = finish(
+            scenario, tmp_path, "--scheduler", f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}", status=2
+        )
     assert "cannot reach a Dask scheduler" in log
