@@ -4,11 +4,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 
-.PHONY: help demo test lint install
+.PHONY: help demo test lint bench install
 help:
 	@echo "make demo     run the paper's scenario as 30 agents and the center"
 	@echo "make test     run the tests"
 	@echo "make lint     check style, types and imports"
+	@echo "make bench    measure accuracy and speed beside Stone Soup"
 	@echo "make install  only set up $(BIN)/meshtrack"
 
 install: .venv/installed-all
@@ -24,6 +25,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/installed-bench
+	@$(BIN)/python -m tests.benchmarks $(ARGS)
 
 # pip marks a finished venv: without Debian's python3-venv, a half-made one is left behind.
 $(BIN)/pip:
