@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_SYMMETRIC = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])  # from an upper triangle
-
 
 class Label(NamedTuple):
     """A target's identity: when and where it was first detected. Older labels sort first."""
@@ -32,7 +30,8 @@ class Cloud:
     is a single target, and ``weight``, at most 1, is the belief that it exists.
 
     ``values`` has the shape (n, 4) for n particles of equal weight, or (14,) for a Gaussian: its mean,
-    then the upper triangle of its covariance row by row.
+    then the lower triangle of its covariance's Cholesky factor, row by row. All of a Gaussian's values but
+    the position are rounded to 16 bits.
     """
 
     label: Label | None
@@ -42,11 +41,6 @@ class Cloud:
     @property
     def is_gaussian(self) -> bool:
         return self.values.ndim == 1
-
-    @property
-    def covariance(self) -> NDArray[np.float64]:
-        """Of a Gaussian, as a full matrix."""
-        return self.values[4:].take(_SYMMETRIC).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)

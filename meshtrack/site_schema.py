@@ -12,9 +12,9 @@ Point = Annotated[list[Coordinate], Field(min_length=2, max_length=2)]
 Polygon = Annotated[list[Point], Field(min_length=3, max_length=1000)]
 Seconds = Annotated[float, Field(ge=0.001, le=3600)]
 
-NodeFilterName = Literal["d-pphdf", "ddf-pphdf"]
-CentralFilterName = Literal["ms-pphdf"]
-Exchange = Literal["particles"]
+NodeFilterName = Literal["d-pphdf", "d-lmb", "ddf-pphdf"]
+CentralFilterName = Literal["ms-pphdf", "ms-lmb"]
+Exchange = Literal["particles", "gaussian"]
 
 
 def split_address(address: str) -> tuple[str, int]:

@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from meshtrack import wire_messages as limits
 from meshtrack.messages import Cloud, Label, ParticleMessage
-from meshtrack.records import Floats, Scan, Track
+from meshtrack.records import Scan, Track
 from meshtrack.site import Site
 from meshtrack.wire_messages import VERSION, Health, Hello, Message, Particles, Report, Scans
 
@@ -40,7 +40,8 @@ def encode(message: Message) -> bytes:
     if isinstance(message, Report):
         body.append([_track_fields(track) for track in message.tracks[: limits.MAX_TRACKS]])
         body.append(message.health.model_dump(exclude_defaults=True))
-    return bytes(msgpack.packb([VERSION, message.kind, message.sender, int(message.step), *body]))
+    fields = [VERSION, message.kind, message.sender, int(message.step), *body]
+    return bytes(msgpack.packb(fields, use_single_float=isinstance(message, Particles)))
 
 
 def trimmed(content: ParticleMessage) -> ParticleMessage:
@@ -52,8 +53,10 @@ def trimmed(content: ParticleMessage) -> ParticleMessage:
 
 def _cloud_fields(cloud: Cloud) -> list[object]:
     label = cloud.label and [int(cloud.label.step), cloud.label.node, int(cloud.label.serial)]
-    form = _GAUSSIAN if cloud.is_gaussian else _PARTICLES
-    return [label, float(cloud.weight), form, cloud.values.astype("<f4").tobytes()]
+    if cloud.is_gaussian:
+        data = cloud.values[:2].astype("<f4").tobytes() + cloud.values[2:].astype("<f2").tobytes()
+        return [label, float(cloud.weight), _GAUSSIAN, data]
+    return [label, float(cloud.weight), _PARTICLES, cloud.values.astype("<f4").tobytes()]
 
 
 def _track_fields(track: Track) -> list[object]:
@@ -140,19 +143,15 @@ def _cloud(entry: object, step: int, site: Site) -> Cloud:
     label = None if name is None else _label(name, step, site)
     weight = _number(weight, 0, limits.MAX_WEIGHT if label is None else 1 + 1e-6)
     _require(_integer(form) in (_PARTICLES, _GAUSSIAN), "malformed")
-    rows = _rows(data, "<f4", 14, 1) if form == _GAUSSIAN else _rows(data, "<f4", 4, limits.MAX_PARTICLES)
+    rows = _gaussian(data) if form == _GAUSSIAN else _rows(data, "<f4", 4, limits.MAX_PARTICLES)
     _require(len(rows) > 0, "count")
     _require((abs(rows[:, :4]) <= _STATE_LIMITS).all(), "value")
-    cloud = Cloud(label, weight, (rows[0] if form == _GAUSSIAN else rows).astype(np.float32))
-    _require(not cloud.is_gaussian or _is_covariance(cloud.covariance), "value")
-    return cloud
+    return Cloud(label, weight, (rows[0] if form == _GAUSSIAN else rows).astype(np.float32))
 
 
-def _is_covariance(matrix: Floats) -> bool:
-    """Positive semi-definite, but for the rounding to 32 bits."""
-    variances = matrix.diagonal()
-    plausible = abs(matrix).max() <= limits.MAX_VARIANCE and variances.min() >= 0
-    return bool(plausible and np.linalg.eigvalsh(matrix)[0] >= -1e-5 * variances.max())
+def _gaussian(data: Any) -> NDArray[np.float32]:
+    _require(isinstance(data, bytes) and len(data) == 32, "malformed")
+    return np.hstack([_rows(data[:8], "<f4", 2, 1), _rows(data[8:], "<f2", 12, 1)], dtype=np.float32)
 
 
 def _label(value: object, step: int, site: Site) -> Label:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from meshtrack import Scan
+from meshtrack import Scan, wire
+from meshtrack.filters import make_node_filter
 from meshtrack.site import site_from_document
+from meshtrack.wire_messages import Particles
 
 
 def site_of(*positions, **tables):
@@ -21,3 +23,18 @@ def scans_of(site, step, targets, rng, *, silent=()):
             seen = points[node.footprint.contains(points)]
             scans.append(Scan(site.time_of(step), node.id, rng.normal(seen, node.sensor.noise_std)))
     return scans
+
+
+def mesh_step(site, nodes, step, scans):
+    """One step of the given nodes, each message passing the wire's checks. Gives messages and reports."""
+    sent = {}
+    for name, node in nodes.items():
+        message = node.update(step, [s for s in scans if s.node in (name, *site.neighbours(name))])
+        envelope = wire.open_envelope(wire.encode(Particles(name, step, message)), nodes, [Particles.kind])
+        sent[name] = wire.read_body(envelope, site).content
+    heard = {name: {near: sent[near] for near in site.neighbours(name) if near in sent} for name in nodes}
+    return sent, {name: node.combine(heard[name]) for name, node in nodes.items()}
+
+
+def nodes_of(site, name):
+    return {node: make_node_filter(site.with_filter(node=name), node, 0) for node in site.nodes}

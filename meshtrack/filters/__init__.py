@@ -6,18 +6,24 @@ from collections.abc import Callable
 import numpy as np
 
 from meshtrack.errors import InputError, suggestion
+from meshtrack.filters.d_lmb import DiffusionLmb
 from meshtrack.filters.d_pphdf import DiffusionPhd
 from meshtrack.filters.ddf_pphdf import DataFusionPhd
 from meshtrack.filters.interface import NodeFilter, Tracker
 from meshtrack.filters.mesh import Mesh
+from meshtrack.filters.ms_lmb import MultiSensorLmb
 from meshtrack.filters.ms_pphdf import MultiSensorPhd
 from meshtrack.site import Site
 
 NODE_FILTERS: dict[str, Callable[[Site, str, np.random.Generator], NodeFilter]] = {
     "d-pphdf": DiffusionPhd,
     "ddf-pphdf": DataFusionPhd,
+    "d-lmb": DiffusionLmb,
 }
-CENTRAL_FILTERS: dict[str, Callable[[Site, np.random.Generator], Tracker]] = {"ms-pphdf": MultiSensorPhd}
+CENTRAL_FILTERS: dict[str, Callable[[Site, np.random.Generator], Tracker]] = {
+    "ms-pphdf": MultiSensorPhd,
+    "ms-lmb": MultiSensorLmb,
+}
 
 
 def make_filter(site: Site, name: str | None = None, *, seed: int = 0) -> Tracker:

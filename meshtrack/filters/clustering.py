@@ -27,8 +27,8 @@ class Estimate:
 def single_linkage(points: Floats, cell: float) -> Indices:
     """Each point's cluster: the connected components of the occupied grid cells, corners included."""
     column, row = (np.floor(points[:, axis] / cell).astype(np.int64) for axis in (0, 1))
-    stride = row.max() - row.min() + 3
-    occupied, cell_of = np.unique((column - column.min()) * stride + (row - row.min()), return_inverse=True)
+    stride = row.max() - (lowest := row.min()) + 3
+    occupied, cell_of = np.unique((column - column.min()) * stride + (row - lowest), return_inverse=True)
     wanted = occupied[:, None] + np.array([1, stride - 1, stride, stride + 1])
     found = np.minimum(np.searchsorted(occupied, wanted), len(occupied) - 1)
     touching = occupied[found] == wanted
@@ -77,10 +77,10 @@ def split(particles: Particles, cell: float, least_mass: float) -> list[Particle
         return []
     labels = single_linkage(particles.states, cell)
     masses = np.bincount(labels, particles.weights)
-    heavy = np.flatnonzero(masses[labels] >= least_mass)
-    parts = []
-    for members in groups(np.unique(labels[heavy], return_inverse=True)[1]):
-        whole = particles[heavy[members]]
+    is_heavy, parts = masses >= least_mass, []
+    # The light clusters are gathered as group zero.
+    for members in groups((is_heavy.cumsum() * is_heavy)[labels])[1:]:
+        whole = particles[members]
         if (count := int(whole.mass + 1 - NEXT_TARGET)) > 1:
             points = whole.states * [1, 1, VELOCITY_SECONDS, VELOCITY_SECONDS]
             parts += [whole[part] for part in groups(k_means(points, whole.weights, count))]

@@ -20,6 +20,8 @@ _INFLUENCE = 6.0  # standard deviations beyond which a particle no longer compet
 
 
 class DiffusionPhd:
+    _shares_overlaps = True
+
     def __init__(self, site: Site, node: str, rng: np.random.Generator) -> None:
         self._rng, self._sensors, self._counter = rng, sensors_of(site), StepCounter(site)
         self._vicinity = Vicinity(self._sensors, node)
@@ -35,7 +37,8 @@ class DiffusionPhd:
         particles = predict(merge([self._collective, self._newborn]), self._motion, rng)
         particles, self._candidates = weigh_in_turn(particles, looks, sensors)
         particles = resample(self._own_share(particles), sensors.site.filter.particles, rng)
-        self._sent = ParticleMessage((*phd_clouds(particles, self._vicinity), *self._linker.clouds()))
+        clouds = phd_clouds(particles, self._vicinity, shared=self._shares_overlaps)
+        self._sent = ParticleMessage((*clouds, *self._linker.clouds()))
         return self._sent
 
     def combine(self, messages: Mapping[str, ParticleMessage]) -> list[Track]:
@@ -48,14 +51,13 @@ class DiffusionPhd:
 
     def _own_share(self, particles: Particles) -> Particles:
         """The PHD in this node's footprint, shared equally where other footprints overlap it."""
-        vicinity, own = self._vicinity, self._in_footprint(particles)
-        return own.scaled(1 / vicinity.keepers(vicinity.near, own.states)) if own else own
-
-    def _in_footprint(self, particles: Particles) -> Particles:
         if not particles:
             return particles
         vicinity, states = self._vicinity, particles.states
-        return particles[vicinity.within(vicinity.margin, states) & self._sensors.in_area(states)]
+        own = particles[vicinity.within(vicinity.margin, states) & self._sensors.in_area(states)]
+        if not (own and self._shares_overlaps):
+            return own
+        return own.scaled(1 / vicinity.keepers(vicinity.near, own.states))
 
     def _received(self, messages: Mapping[str, ParticleMessage]) -> list[Particles]:
         return [phd_of(messages[name], name, self._sensors, self._rng) for name in sorted(messages)]

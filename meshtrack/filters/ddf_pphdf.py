@@ -15,16 +15,13 @@ from meshtrack.records import Scan
 
 
 class DataFusionPhd(DiffusionPhd):
+    _shares_overlaps = False  # a node sends the whole PHD in its footprint, as fusion takes a mean
     _scanned: frozenset[str] = frozenset()
 
     def update(self, step: int, scans: Sequence[Scan]) -> ParticleMessage:
         """Of its neighbours' scans a node uses only the fact that they looked."""
         self._scanned = frozenset(scan.node for scan in scans)
         return super().update(step, [scan for scan in scans if scan.node == self._vicinity.node])
-
-    def _own_share(self, particles: Particles) -> Particles:
-        """The whole PHD in the footprint: fusion averages where footprints overlap."""
-        return self._in_footprint(particles)
 
     def _union(self, messages: Mapping[str, ParticleMessage]) -> Particles:
         """Fuse where footprints overlap, and only there: the rule erases what one of the nodes lacks."""

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from meshtrack.filters.particles import Particles, merge
+from meshtrack.filters.clustering import split
+from meshtrack.filters.particles import NO_PARTICLES, Particles, draw, merge, moments, root_of
 from meshtrack.filters.sensing import Sensors
 from meshtrack.filters.vicinity import Vicinity
 from meshtrack.messages import Cloud, Label, ParticleMessage
 from meshtrack.records import Floats
 
-_UPPER = np.triu_indices(4)
+LIGHTEST_SUMMARY = 0.02  # of a target
+_LOWER = np.tril_indices(4)
+_LARGEST_HALF = float(np.finfo(np.float16).max)
 
 
 def _origin(sender: Floats) -> Floats:
@@ -22,7 +25,8 @@ def particle_cloud(label: Label | None, weight: float, states: Floats, sender: F
 def gaussian_cloud(
     label: Label | None, weight: float, mean: Floats, covariance: Floats, sender: Floats
 ) -> Cloud:
-    values = np.concatenate([mean - _origin(sender), covariance[_UPPER]], dtype=np.float32)
+    rest = np.concatenate([mean[2:], root_of(covariance)[_LOWER]]).clip(-_LARGEST_HALF, _LARGEST_HALF)
+    values = np.concatenate([mean[:2] - sender, rest.astype(np.float16)], dtype=np.float32)
     return Cloud(label, float(np.float32(weight)), values)
 
 
@@ -31,22 +35,40 @@ def states_of(cloud: Cloud, sender: Floats) -> Floats:
 
 
 def gaussian_of(cloud: Cloud, sender: Floats) -> tuple[Floats, Floats]:
-    """Mean and covariance. Whatever the sender wrote, the covariance is positive definite."""
-    variances, axes = np.linalg.eigh(cloud.covariance)
-    variances = np.maximum(variances, 1e-9 * max(variances[-1], 1.0))
-    return cloud.values[:4] + _origin(sender), (axes * variances) @ axes.T
+    """The mean and covariance of a cloud of either form."""
+    if not cloud.is_gaussian:
+        return moments(states_of(cloud, sender), np.ones(len(cloud.values)))
+    root = np.zeros((4, 4))
+    root[_LOWER] = cloud.values[4:]
+    return cloud.values[:4] + _origin(sender), root @ root.T
 
 
-def phd_clouds(particles: Particles, vicinity: Vicinity) -> list[Cloud]:
-    """A resampled PHD as a node sends it."""
-    return [particle_cloud(None, particles.mass, particles.states, vicinity.position)] if particles else []
+def phd_clouds(particles: Particles, vicinity: Vicinity, *, shared: bool) -> list[Cloud]:
+    """A resampled PHD as a node sends it: its particles, or a Gaussian for each of its clusters."""
+    if not particles:
+        return []
+    if vicinity.sensors.site.filter.exchange == "particles":
+        return [particle_cloud(None, particles.mass, particles.states, vicinity.position)]
+    # A cluster is split by the number of its targets, not by this node's share of them.
+    sharing = vicinity.keepers(vicinity.near, particles.states) if shared else np.ones(len(particles))
+    parts = split(particles.scaled(sharing.astype(np.float64)), 2 * vicinity.noise_std, LIGHTEST_SUMMARY)
+    each = particles.mass / len(particles)
+    return [
+        gaussian_cloud(None, each * len(part), *moments(part.states, np.ones(len(part))), vicinity.position)
+        for part in parts
+    ]
 
 
 def phd_of(message: ParticleMessage, sender: str, sensors: Sensors, rng: np.random.Generator) -> Particles:
-    """The PHD in a message."""
-    parts = []
-    for cloud in message.clouds:
-        if cloud.label is None and cloud.weight > 0 and len(cloud.values) and not cloud.is_gaussian:
-            states = states_of(cloud, sensors.position[sensors.index[sender]])
-            parts.append(Particles(states, np.full(len(states), cloud.weight / len(states))))
+    """The PHD in a message. Particles are drawn afresh from Gaussians."""
+    if not (clouds := [cloud for cloud in message.clouds if cloud.label is None and cloud.weight > 0]):
+        return NO_PARTICLES
+    there, parts = sensors.position[sensors.index[sender]], []
+    for cloud in clouds:
+        if cloud.is_gaussian:
+            count = int(np.ceil(min(cloud.weight, 2) * sensors.site.filter.particles))
+            states = draw(*gaussian_of(cloud, there), count, rng)
+        else:
+            states = states_of(cloud, there)
+        parts.append(Particles(states, np.full(len(states), cloud.weight / len(states))))
     return merge(parts)

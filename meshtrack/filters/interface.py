@@ -6,8 +6,8 @@ Step numbers must rise, and may skip. The order of scans and messages does not m
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from meshtrack.messages import ParticleMessage
-from meshtrack.records import Scan, Track
+from meshtrack.messages import Label, ParticleMessage
+from meshtrack.records import Floats, Scan, Track
 
 
 class NodeFilter(Protocol):
@@ -25,3 +25,9 @@ class Tracker(Protocol):
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         """Take all scans of a step. Return the tracks at the step's end, sorted by id."""
+
+
+def track_of(time: float, label: Label, existence: float, mean: Floats, covariance: Floats) -> Track:
+    x, y, vx, vy = mean.tolist()
+    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    return Track(time, str(label), x, y, vx, vy, min(float(existence), 1.0), (xx, xy, yy))

@@ -12,11 +12,12 @@ import numpy as np
 
 from meshtrack.filters.association import associate
 from meshtrack.filters.clustering import Estimate
+from meshtrack.filters.interface import track_of
 from meshtrack.filters.motion import Motion
 from meshtrack.filters.sensing import Sensors
 from meshtrack.filters.spatial import close_pairs
 from meshtrack.messages import Label
-from meshtrack.records import Floats, Track
+from meshtrack.records import Floats, Indices, Track
 
 GATE = 20.0  # squared Mahalanobis distance over position and velocity
 STARTING_MASS = 0.5
@@ -33,9 +34,7 @@ class Link:
     covariance: Floats
 
     def track(self, time: float) -> Track:
-        x, y, vx, vy = self.mean.tolist()
-        (xx, xy), (_, yy) = self.covariance[:2, :2].tolist()
-        return Track(time, str(self.label), x, y, vx, vy, self.confidence, (xx, xy, yy))
+        return track_of(time, self.label, self.confidence, self.mean, self.covariance)
 
 
 def means_of(items: Sequence[Link | Estimate]) -> Floats:
@@ -105,11 +104,11 @@ def remembered(links: Sequence[Link]) -> list[Link]:
     return [link for link in links if link.confidence > FORGOTTEN]
 
 
-def report(links: Sequence[Link], sensors: Sensors, step: int) -> list[Track]:
+def report(links: Sequence[Link], sensors: Sensors, step: int, among: Indices | None = None) -> list[Track]:
     """The confident links that some sensor can see, as tracks sorted by id."""
     if not (sure := [link for link in links if link.confidence >= REPORTED]):
         return []
-    covered, time = sensors.coverage_depth(means_of(sure)) >= 0, sensors.site.time_of(step)
+    covered, time = sensors.coverage_depth(means_of(sure), among) >= 0, sensors.site.time_of(step)
     return sorted(
         (link.track(time) for link, seen in zip(sure, covered, strict=True) if seen), key=lambda t: t.id
     )

@@ -56,7 +56,7 @@ class MeshLinker:
         )
         self._owned += linker.start([fresh[number] for number in mine], step, vicinity.node)
         self._watched = self._by_owner(links, owners)
-        return linker.report(self._owned, sensors, step)
+        return linker.report(self._owned, sensors, step, vicinity.near)
 
     def _by_owner(self, links: Sequence[Link], owners: Indices) -> list[tuple[str, Link]]:
         pairs = zip(owners, links, strict=True)

@@ -37,9 +37,13 @@ class Motion:
             self.interval**2 / 2 * np.eye(4, 2) + self.interval * np.eye(4, 2, k=-2)
         )
 
+    @cached_property
+    def _transposed(self) -> Floats:
+        return np.ascontiguousarray(self.transition.T)
+
     def advance(self, states: Floats, rng: np.random.Generator) -> Floats:
         """s(i) = F s(i-1) + G n"""
-        return states @ self.transition.T + rng.standard_normal((*states.shape[:-1], 2)) @ self.noise_gain.T
+        return states @ self._transposed + rng.standard_normal((*states.shape[:-1], 2)) @ self.noise_gain.T
 
     def advance_gaussians(self, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
         moved = self.transition @ covariances @ self.transition.T
@@ -47,7 +51,7 @@ class Motion:
 
     def newborn_velocities(self, count: int, rng: np.random.Generator) -> Floats:
         """Any direction, and any speed up to the maximum."""
-        speed, course = self.max_speed * rng.random(count), rng.uniform(0, 2 * np.pi, count)
+        speed, course = self.max_speed * rng.random(count), 2 * np.pi * rng.random(count, dtype=np.float32)
         return np.column_stack([speed * np.cos(course), speed * np.sin(course)])
 
 
@@ -66,6 +70,6 @@ class StepCounter:
         return self._usual if elapsed == 1 else Motion.of(self._site, elapsed)
 
 
-def positions_before(states: Floats, lag: float) -> Floats:
-    """Where the states were ``lag`` seconds earlier: a scan is used at its own time within the step."""
-    return states[..., :2] - lag * states[..., 2:] if lag else states[..., :2]
+def positions_before(states: Floats, lags: Floats) -> Floats:
+    """Where the states were ``lags`` seconds earlier: a scan is used at its own time within the step."""
+    return states[..., :2] - lags[..., None] * states[..., 2:] if lags.any() else states[..., :2]

@@ -11,6 +11,7 @@ from meshtrack.filters.particles import NO_PARTICLES, Particles, merge, predict,
 from meshtrack.filters.phd_renewal import give_birth, roughen
 from meshtrack.filters.phd_update import pre_cluster, weigh_at_once
 from meshtrack.filters.sensing import sensors_of
+from meshtrack.filters.spatial import close_pairs
 from meshtrack.records import Scan, Track
 from meshtrack.site import Site
 
@@ -37,4 +38,7 @@ class MultiSensorPhd:
     def _covered(self, particles: Particles) -> Particles:
         """Without the particles that have left the ground that sensors see: no scan could remove those."""
         sensors, states = self._sensors, particles.states
-        return particles[(sensors.coverage_depth(states) >= -sensors.margin.max()) & sensors.in_area(states)]
+        sensor, point = close_pairs(sensors.position, sensors.range + sensors.margin, states)
+        if not sensors.all_discs:
+            point = point[sensors.depth(sensor, states[point]) >= -sensors.margin[sensor]]
+        return particles[(np.bincount(point, minlength=len(states)) > 0) & sensors.in_area(states)]

@@ -9,6 +9,7 @@ from meshtrack.filters.motion import Motion
 from meshtrack.records import Floats, Indices, Mask
 
 NEGLIGIBLE_MASS = 0.01
+_IDENTITY = np.eye(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +79,19 @@ def moments(states: Floats, weights: Floats) -> tuple[Floats, Floats]:
     mean = shares @ states
     offsets = states - mean
     return mean[..., 0, :], (offsets.swapaxes(-1, -2) * shares) @ offsets
+
+
+def root_of(covariances: Floats) -> Floats:
+    """Cholesky factors, of covariances that rounding may have left singular too."""
+    jitter = 1e-9 * np.abs(covariances).max(axis=(-2, -1), keepdims=True, initial=1e-3)
+    root: Floats = np.linalg.cholesky(covariances + jitter * _IDENTITY).astype(np.float64, copy=False)
+    return root
+
+
+def draw(means: Floats, covariances: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """``count`` particles of each Gaussian, in mirrored pairs so that their mean is true."""
+    offsets = rng.standard_normal((*means.shape[:-1], (count + 1) // 2, 4)) @ root_of(covariances).swapaxes(
+        -1, -2
+    )
+    states: Floats = means[..., None, :] + np.concatenate([offsets, -offsets], axis=-2)[..., :count, :]
+    return states

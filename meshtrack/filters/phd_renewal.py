@@ -6,11 +6,10 @@ import numpy as np
 
 from meshtrack.filters.motion import Motion
 from meshtrack.filters.particles import Particles, merge
-from meshtrack.filters.sensing import Look, Sensors
+from meshtrack.filters.sensing import MOST_BIRTHS, Look, Sensors
 
 ROUGHENING = 0.2  # K
 BIRTH_WEIGHT = 0.1  # of each candidate, for a sensor that scans once a second
-MOST_BIRTHS = 64  # for each scan: a flood of detections must not become a flood of particles
 
 
 def roughen(particles: Particles, sensors: Sensors, rng: np.random.Generator) -> Particles:

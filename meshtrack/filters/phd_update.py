@@ -1,8 +1,8 @@
 """Pre-clustering and weighting: the PHD update in the forms of the paper's two tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -17,70 +17,54 @@ _MOST_TERMS = 250_000  # detections times particles held in memory at once
 
 
 @dataclass(frozen=True, eq=False)
-class _View:
-    """The particles in a scan's footprint, where they were at its time. For the others p_D is zero."""
+class _Sightings:
+    """Each pair of a scan and a particle in its footprint, sorted by scan. For other pairs p_D is zero."""
 
-    look: Look
-    seen: Indices
-    positions: Floats
+    scan: Indices
+    particle: Indices
+    positions: Floats  # where the particle was at the scan's time
+    spans: list[slice]  # the pairs of each scan
 
-    def update_terms(self, weights: Floats, sensors: Sensors, sizes: Floats | None) -> tuple[Floats, Look]:
-        """For each seen particle the sum over z of p_D f(z|x) / ((lambda c + L(z)) C(z)).
+    @classmethod
+    def find(cls, states: Floats, looks: Sequence[Look], sensors: Sensors) -> "_Sightings":
+        used, lags = np.array([look.sensor for look in looks]), np.array([look.lag for look in looks])
+        travel = 1.5 * np.abs(states[:, 2:]).max() * np.abs(lags) if (late := lags.any()) else 0.0
+        scan, particle = close_pairs(sensors.position[used], sensors.range[used] + travel, states)
+        near = states.take(particle, axis=0)
+        positions = positions_before(near, lags[scan]) if late else near
+        if late or not sensors.all_discs:
+            inside = np.flatnonzero(sensors.depth(used[scan], positions) >= 0)
+            scan, particle, positions = scan[inside], particle[inside], positions.take(inside, axis=0)
+        bounds = np.searchsorted(scan, np.arange(len(looks) + 1)).tolist()
+        return cls(scan, particle, positions, [slice(*pair) for pair in pairwise(bounds)])
 
-        Also the candidates: the detections of whose mass the particles explain less than half.
-        """
-        sensor, detections = self.look.sensor, self.look.detections
-        clutter = sensors.clutter_intensity[sensor] / sensors.detection_probability[sensor]
-        total, explained = np.zeros(len(self.seen)), np.zeros(len(detections))
-        weights, batch = weights[self.seen], 1 + _MOST_TERMS // len(self.seen)
-        for start in range(0, len(detections), batch):
-            part = slice(start, start + batch)
-            east, north = (detections[part, axis, None] - self.positions[:, axis] for axis in (0, 1))
-            likelihood = sensors.likelihood(sensor, east * east + north * north)
-            expected = likelihood @ weights  # L(z) / p_D
-            gain = 1 / (clutter + expected)
-            explained[part] = expected * gain
-            total += (gain if sizes is None else gain / sizes[part]) @ likelihood
-        return total, Look(sensor, self.look.lag, detections[explained < 0.5])
-
-
-def _views(states: Floats, looks: Sequence[Look], sensors: Sensors) -> Iterator[_View]:
-    used = np.array([look.sensor for look in looks])
-    lags = np.abs([look.lag for look in looks])
-    travel = 1.5 * np.abs(states[:, 2:]).max() * lags if lags.any() else 0.0
-    scan, near = close_pairs(sensors.position[used], sensors.range[used] + travel, states)
-    bounds = np.searchsorted(scan, np.arange(len(looks) + 1)).tolist()
-    for look, (start, end) in zip(looks, pairwise(bounds), strict=True):
-        seen = near[start:end]
-        positions = positions_before(states.take(seen, axis=0), look.lag)
-        if end > start and not (inside := sensors.depth(look.sensor, positions) >= 0).all():
-            seen, positions = seen[inside], positions[inside]
-        yield _View(look, seen, positions)
+    def mean(self, values: Floats, otherwise: Floats) -> Floats:
+        """For each particle, the mean of a value over the scans that saw it."""
+        scans = np.bincount(self.particle, minlength=len(otherwise))
+        sums = np.bincount(self.particle, values, len(otherwise))
+        return np.where(scans > 0, sums / np.maximum(scans, 1), otherwise)
 
 
-def _weigh(
-    particles: Particles, looks: Sequence[Look], sensors: Sensors, sizes: Sequence[Floats] | None
-) -> tuple[Particles, list[Look]]:
-    if not particles or not looks:
-        return particles, list(looks)
-    weights, candidates = particles.weights.copy(), []
-    scans, averaged, summed = np.zeros((3, len(weights)))
-    for number, view in enumerate(_views(particles.states, looks, sensors)):
-        if not len(seen := view.seen):
-            candidates.append(view.look)
-            continue
-        missed = 1 - sensors.detection_probability[view.look.sensor]
-        detected, unexplained = view.update_terms(weights, sensors, None if sizes is None else sizes[number])
-        candidates.append(unexplained)
-        scans[seen] += 1
-        if sizes is None:
-            weights[seen] *= missed + detected
-            averaged[seen] += weights[seen]
-        else:
-            averaged[seen] += missed * weights[seen]
-            summed[seen] += detected * weights[seen]
-    weights = np.where(scans > 0, averaged / np.maximum(scans, 1) + summed, weights)
-    return Particles(particles.states, weights), candidates
+def _update_terms(
+    look: Look, positions: Floats, weights: Floats, sizes: Floats | None, sensors: Sensors
+) -> tuple[Floats, Look]:
+    """For each particle in a scan's footprint, the sum over z of p_D f(z|x) / ((lambda c + L(z)) C(z)).
+
+    Also the candidates: the detections of whose mass the particles explain less than half.
+    """
+    sensor, detections = look.sensor, look.detections
+    clutter = sensors.clutter_intensity[sensor] / sensors.detection_probability[sensor]
+    total, explained = np.zeros(len(weights)), np.zeros(len(detections))
+    batch = 1 + _MOST_TERMS // len(weights)
+    for start in range(0, len(detections), batch):
+        part = slice(start, start + batch)
+        east, north = detections[part, :1] - positions[:, 0], detections[part, 1:] - positions[:, 1]
+        likelihood = sensors.likelihood(sensor, east * east + north * north)
+        expected = likelihood @ weights  # L(z) / p_D
+        gain = 1 / (clutter + expected)
+        explained[part] = expected * gain
+        total += (gain if sizes is None else gain / sizes[part]) @ likelihood
+    return total, Look(sensor, look.lag, detections[explained < 0.5])
 
 
 def weigh_in_turn(
@@ -91,7 +75,20 @@ def weigh_in_turn(
     A particle ends with the mean of its weights after each scan that saw it. Its last weight alone would
     let one sensor's miss, or one false detection, overrule all the scans before.
     """
-    return _weigh(particles, looks, sensors, None)
+    if not particles or not looks:
+        return particles, list(looks)
+    sightings, candidates = _Sightings.find(particles.states, looks, sensors), list(looks)
+    weights, after = particles.weights.copy(), np.empty(len(sightings.scan))
+    for number, (look, span) in enumerate(zip(looks, sightings.spans, strict=True)):
+        if len(seen := sightings.particle[span]):
+            before, factor = weights[seen], 1 - sensors.detection_probability[look.sensor]
+            if len(look.detections):
+                terms, candidates[number] = _update_terms(
+                    look, sightings.positions[span], before, None, sensors
+                )
+                factor = factor + terms
+            weights[seen] = after[span] = before * factor
+    return Particles(particles.states, sightings.mean(after, weights)), candidates
 
 
 def weigh_at_once(
@@ -101,7 +98,17 @@ def weigh_at_once(
 
     A particle's p_D is the mean over the scans that saw it. Also gives the candidates.
     """
-    return _weigh(particles, looks, sensors, sizes)
+    if not particles or not looks:
+        return particles, list(looks)
+    sightings, candidates = _Sightings.find(particles.states, looks, sensors), list(looks)
+    missed = 1 - sensors.detection_probability[[look.sensor for look in looks]]
+    factors = sightings.mean(missed[sightings.scan], np.ones(len(particles)))
+    for number, (look, span) in enumerate(zip(looks, sightings.spans, strict=True)):
+        if len(look.detections) and len(seen := sightings.particle[span]):
+            positions, weights = sightings.positions[span], particles.weights[seen]
+            terms, candidates[number] = _update_terms(look, positions, weights, sizes[number], sensors)
+            factors[seen] += terms
+    return particles.scaled(factors), candidates
 
 
 def pre_cluster(looks: Sequence[Look], sensors: Sensors) -> list[Floats]:
@@ -119,5 +126,5 @@ def pre_cluster(looks: Sequence[Look], sensors: Sensors) -> list[Floats]:
     looker, place = close_pairs(sensors.position[used], sensors.range[used], points)
     inside = sensors.depth(used[looker], points[place]) >= 0
     pairs = np.concatenate([detection * len(looks) + scan[linked], (place * len(looks) + looker)[inside]])
-    sizes = np.bincount(np.unique(pairs) // len(looks), minlength=len(points))
-    return np.split(sizes.astype(np.float64), np.cumsum(counts)[:-1])
+    sizes = np.bincount(np.unique(pairs) // len(looks), minlength=len(points)).astype(np.float64)
+    return [sizes[start:end] for start, end in pairwise(accumulate(counts, initial=0))]

@@ -1,8 +1,8 @@
 """What the filters know of the sensors: where each looks, how it errs, and what a scan is worth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,12 @@ OUTLIER_VARIANCE = 10.0  # an outlier's variance, over a good detection's
 LEAST_OUTLIER_RATE = 0.05  # real errors have heavier tails than their stated figure
 LEAST_CLUTTER_RATE = 1e-3  # keeps the update finite when a site claims no clutter at all
 MOST_DETECTION_PROBABILITY = 0.999
+MOST_BIRTHS = 64  # for each scan: a flood of detections must not become a flood of particles
 STRAY = 10.0  # a detection this many standard deviations outside its footprint is of no target in it
 MARGIN = 2.0  # standard deviations outside its footprint to which a node still keeps a target
 
 
-@dataclass(frozen=True, eq=False)
-class Look:
+class Look(NamedTuple):
     """A scan, ready for use."""
 
     sensor: int
@@ -51,17 +51,18 @@ class Sensors:
         self.clutter_intensity = np.array(
             [max(node.sensor.clutter_rate, LEAST_CLUTTER_RATE) / node.footprint.size for node in nodes]
         )
+        self.size = np.array([node.footprint.size for node in nodes])
         self.margin = MARGIN * self.noise_std
         self.typical_noise = float(np.median(self.noise_std))
         self.typical_period = float(np.median(self.period))
-        self._all_discs = all(node.sensor.field_of_view == 360 for node in nodes)
+        self.all_discs = all(node.sensor.field_of_view == 360 for node in nodes)
         self._heading = np.array([node.heading for node in nodes])
         self._half_angle = np.array([node.footprint.half_angle for node in nodes])
 
     def depth(self, sensor: Indices | int, points: Floats) -> Floats:
         """How deep points lie inside the footprints of sensors. The two broadcast against each other."""
         east, north = points[..., 0] - self.position[sensor, 0], points[..., 1] - self.position[sensor, 1]
-        if self._all_discs:
+        if self.all_discs:
             depth: Floats = self.range[sensor] - np.sqrt(east * east + north * north)
             return depth
         return sector_depth(east, north, self.range[sensor], self._heading[sensor], self._half_angle[sensor])
@@ -69,16 +70,22 @@ class Sensors:
     def area_depth(self, points: Floats) -> Floats:
         return np.full(points.shape[:-1], np.inf) if self.site.area is None else self.site.area.depth(points)
 
-    def coverage_depth(self, points: Floats) -> Floats:
-        """How deep points lie in the footprint that holds them best, within the area. Far out is -inf."""
-        sensor, point = close_pairs(self.position, self.range + STRAY * self.noise_std, points)
-        deepest = np.full(len(points), -np.inf)
-        np.maximum.at(deepest, point, self.depth(sensor, points[point]))
-        depth: Floats = np.minimum(deepest, self.area_depth(points))
+    def coverage_depth(self, points: Floats, among: Indices | None = None) -> Floats:
+        """How deep points lie in the footprint that holds them best, within the area. Far out may be -inf.
+
+        A node passes the sensors near it, so that its work does not grow with the site.
+        """
+        if among is not None:
+            deepest = self.depth(among[:, None], points).max(axis=0)
+        else:
+            sensor, point = close_pairs(self.position, self.range + STRAY * self.noise_std, points)
+            deepest = np.full(len(points), -np.inf)
+            np.maximum.at(deepest, point, self.depth(sensor, points[point]))
+        depth: Floats = deepest if self.site.area is None else np.minimum(deepest, self.area_depth(points))
         return depth
 
     def in_area(self, points: Floats) -> Mask:
-        return self.area_depth(points) >= -1e-9
+        return np.ones(len(points), bool) if self.site.area is None else self.site.area.contains(points)
 
     def likelihood(self, sensor: Indices | int, squared_distance: Floats) -> Floats:
         """f(z | x): a Gaussian, with a share of outliers at ten times the variance."""
@@ -93,17 +100,18 @@ class Sensors:
 
     def looks(self, step: int, scans: Sequence[Scan]) -> list[Look]:
         """A step's scans in a fixed order, without the detections that no target in the area can explain."""
-        end, looks = step * self.site.step, []
-        for scan in sorted(scans, key=lambda scan: (scan.time, scan.node)):
-            sensor = self.index[self.site.node(scan.node).id]
+        ordered = sorted(scans, key=lambda scan: (scan.time, scan.node))
+        for scan in ordered[:1] + ordered[-1:]:
             if self.site.step_at(scan.time) != step:
                 raise InputError(f"the scan of node {scan.node!r} at time {scan.time} is not in step {step}")
-            points = scan.detections
+        end, looks = step * self.site.step, []
+        for scan in ordered:
+            sensor, points = self.index[self.site.node(scan.node).id], scan.detections
             if len(points):
                 points = points[np.lexsort(points.T)] if len(points) > 1 else points
                 wanted = self.depth(sensor, points) >= -STRAY * self.noise_std[sensor]
                 points = points[wanted if self.site.area is None else wanted & self.in_area(points)]
-            looks.append(Look(sensor, round(end - scan.time, 5), points))
+            looks.append(Look(sensor, round(end - scan.time, 5) if end != scan.time else 0.0, points))
         return looks
 
 

@@ -4,11 +4,13 @@ scipy has a k-d tree and connected components, but importing them costs every ag
 doubles its start-up time, so these few lines of numpy stand in.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from meshtrack.records import Floats, Indices
 
-_FEW_PAIRS = 20_000  # below this, looking at all pairs is quicker than sorting
+_FEW_PAIRS, _MANY_PAIRS = 3_000, 150_000  # where one way of searching overtakes the one before
 
 
 def spans(starts: Indices, ends: Indices) -> tuple[Indices, Indices]:
@@ -20,13 +22,29 @@ def spans(starts: Indices, ends: Indices) -> tuple[Indices, Indices]:
 
 def close_pairs(centres: Floats, radii: Floats | float, points: Floats) -> tuple[Indices, Indices]:
     """Indices of each centre and point at most that centre's radius apart, sorted by centre."""
-    reach = np.broadcast_to(radii, len(centres))
-    if len(centres) * len(points) <= _FEW_PAIRS:
+    pairs = len(centres) * len(points)
+    if pairs <= _FEW_PAIRS:
         east, north = points[:, 0] - centres[:, :1], points[:, 1] - centres[:, 1:2]
-        centre, point = np.nonzero(east * east + north * north <= reach[:, None] ** 2)
+        centre, point = np.nonzero((east * east + north * north) <= np.square(radii)[..., None])
         return centre, point
-    # Cut the plane into strips and lay them end to end: a disc then touches a few runs of the sorted points.
-    low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
+    reach = np.full(len(centres), radii)
+    return (_by_products if pairs <= _MANY_PAIRS else _by_strips)(centres, reach, points)
+
+
+def _by_products(centres: Floats, reach: Floats, points: Floats) -> tuple[Indices, Indices]:
+    """|p - c|^2 - r^2 for all pairs, as one product of matrices."""
+    x, y = points[:, 0] - centres[0, 0], points[:, 1] - centres[0, 1]
+    east, north = centres[:, 0] - centres[0, 0], centres[:, 1] - centres[0, 1]
+    factors = np.array([-2 * east, -2 * north, np.ones(len(east))]).T
+    close = factors @ np.array([x, y, x * x + y * y]) <= (reach**2 - east**2 - north**2)[:, None]
+    flat = np.flatnonzero(close)
+    centre = flat // len(points)
+    return centre, flat - centre * len(points)
+
+
+def _by_strips(centres: Floats, reach: Floats, points: Floats) -> tuple[Indices, Indices]:
+    """With the plane cut into strips that lie end to end, a disc touches a few runs of the sorted points."""
+    low, high = (points[:, 0].min(), points[:, 1].min()), (points[:, 0].max(), points[:, 1].max())
     height, width = max(float(reach.mean()), 1e-6), high[0] - low[0] + 1
     keys = (points[:, 1] - low[1]) // height * width + (points[:, 0] - low[0])
     order = np.argsort(keys)
@@ -56,4 +74,5 @@ def components(count: int, first: Indices, second: Indices) -> Indices:
 
 def groups(labels: Indices) -> list[Indices]:
     """The indices that carry each label from zero to the highest."""
-    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    order, ends = np.argsort(labels, kind="stable"), np.bincount(labels).cumsum().tolist()
+    return [order[start:end] for start, end in pairwise([0, *ends])]

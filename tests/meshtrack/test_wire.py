@@ -15,7 +15,11 @@ from meshtrack.wire import RefusedError, encode, open_envelope, read_body, trimm
 from meshtrack.wire_messages import Health, Particles, Report, Scans
 
 SITE = site_from_document({"node": [{"id": "door", "position": [0, 0]}, {"id": "far", "position": [99, 0]}]})
-GAUSSIAN = [1, 2, 0, 0, 1, 0, 0, 0, 1, 0, 0, 1, 0, 1]
+GAUSSIAN = [1.1, 2, 0, 0.5, 1, 0, 1, 0, 0, 1, 0, 0, 0, 1]
+
+
+def summary(*values):
+    return np.array(values[:2], "<f4").tobytes() + np.array(values[2:], "<f2").tobytes()
 
 
 def decode(data):
@@ -55,8 +59,8 @@ def test_a_report_arrives_bit_for_bit(points, time):
 
 
 def test_clouds_arrive_bit_for_bit():
-    particles = Cloud(None, 2.3, np.random.default_rng(0).normal(size=(50, 4)).astype(np.float32))
-    gaussian = Cloud(Label(3, "far", 1), 0.7, np.array(GAUSSIAN, dtype=np.float32))
+    particles = Cloud(None, 2.25, np.random.default_rng(0).normal(size=(50, 4)).astype(np.float32))
+    gaussian = Cloud(Label(3, "far", 1), 0.75, np.array(GAUSSIAN, dtype=np.float32))
     got = decode(encode(Particles("door", 7, ParticleMessage((particles, gaussian))))).content.clouds
     for before, after in zip((particles, gaussian), got, strict=True):
         assert (after.label, after.weight) == (before.label, before.weight)
@@ -101,11 +105,11 @@ REFUSED = {
         message(1, [[7.0, doubles(1e10, 0)]]),
         *(message(2, [[None, weight, 0, singles(0, 0, 0, 0)]]) for weight in (-1.0, 1e9, math.nan)),
         message(2, [[None, 1.0, 0, singles(0, 0, 1e7, 0)]]),
-        message(2, [[[3, "door", 0], 1.5, 1, singles(*GAUSSIAN)]]),
-        message(2, [[[8, "door", 0], 1.0, 1, singles(*GAUSSIAN)]]),
-        message(2, [[[3, "nobody", 0], 1.0, 1, singles(*GAUSSIAN)]]),
-        message(2, [[None, 1.0, 1, singles(*GAUSSIAN[:-1], -1)]]),
-        message(2, [[None, 1.0, 1, singles(*GAUSSIAN[:5], 9, *GAUSSIAN[6:])]]),
+        message(2, [[[3, "door", 0], 1.5, 1, summary(*GAUSSIAN)]]),
+        message(2, [[[8, "door", 0], 1.0, 1, summary(*GAUSSIAN)]]),
+        message(2, [[[3, "nobody", 0], 1.0, 1, summary(*GAUSSIAN)]]),
+        message(2, [[None, 1.0, 1, summary(*GAUSSIAN[:-1], np.inf)]]),
+        message(2, [[None, 1.0, 1, summary(1e12, *GAUSSIAN[1:])]]),
         message(3, [], [["a", doubles(0, 0, 0, 0, 2, 1, 0, 1)]], {}),
     ],
 }
@@ -120,7 +124,7 @@ def test_a_message_that_breaks_a_rule_is_refused_with_its_reason(reason):
 
 @given(st.data())
 def test_a_damaged_message_is_read_or_refused_and_nothing_else(data):
-    scans, clouds = [[7.0, doubles(1, 2)]], [[[3, "door", 0], 0.5, 1, singles(*GAUSSIAN)]]
+    scans, clouds = [[7.0, doubles(1, 2)]], [[[3, "door", 0], 0.5, 1, summary(*GAUSSIAN)]]
     report = message(3, scans, [["a", doubles(*[1] * 8)]], {"dropped": {"late": 1}})
     for intact in (message(1, scans), message(2, clouds), report):
         byte = data.draw(st.binary(max_size=2))
@@ -135,4 +139,4 @@ def test_a_damaged_message_is_read_or_refused_and_nothing_else(data):
 def test_too_many_particles_cost_the_lightest_clouds_not_the_message():
     clouds = tuple(Cloud(None, weight, np.zeros((150_000, 4), np.float32)) for weight in (1.0, 0.2, 0.9))
     got = decode(encode(Particles("door", 7, trimmed(ParticleMessage(clouds)))))
-    assert [cloud.weight for cloud in got.content.clouds] == [1.0, 0.9]
+    assert [cloud.weight for cloud in got.content.clouds] == pytest.approx([1.0, 0.9])

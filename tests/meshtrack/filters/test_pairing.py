@@ -16,7 +16,9 @@ from meshtrack.filters.spatial import close_pairs, components
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 
 
-@given(generators, st.sampled_from([0, 3, 400]), st.sampled_from([0.01, 2, 80]), st.sampled_from([0, 5e6]))
+@given(
+    generators, st.sampled_from([0, 3, 100, 1000]), st.sampled_from([0.01, 2, 80]), st.sampled_from([0, 5e6])
+)
 def test_close_pairs_agree_with_a_k_d_tree(rng, count, largest, offset):
     centres, points = rng.uniform(-25, 25, (count, 2)) + offset, rng.uniform(-20, 20, (200, 2)) + offset
     radii = rng.uniform(0, largest, count)

@@ -11,9 +11,9 @@ from meshtrack import Scan
 from meshtrack.filters.clustering import cluster, k_means, single_linkage
 from meshtrack.filters.motion import Motion
 from meshtrack.filters.particles import Particles, merge, moments, predict, resample
-from meshtrack.filters.phd_renewal import MOST_BIRTHS, give_birth, roughen
+from meshtrack.filters.phd_renewal import give_birth, roughen
 from meshtrack.filters.phd_update import pre_cluster, weigh_at_once, weigh_in_turn
-from meshtrack.filters.sensing import sensors_of
+from meshtrack.filters.sensing import MOST_BIRTHS, sensors_of
 from tests.scenes import site_of
 
 SENSOR = {"noise_std": 0.5, "detection_probability": 0.9, "clutter_rate": 2.0, "outlier_rate": 0.2}

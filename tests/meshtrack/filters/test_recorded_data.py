@@ -7,7 +7,9 @@ from meshtrack.metrics import score_files
 from meshtrack.track_files import TrackWriter
 
 
-@pytest.mark.parametrize(("name", "gospa"), [("d-pphdf", 0.35), ("ms-pphdf", 0.40)])
+@pytest.mark.parametrize(
+    ("name", "gospa"), [("d-pphdf", 0.35), ("ms-pphdf", 0.40), ("d-lmb", 0.21), ("ms-lmb", 0.21)]
+)
 def test_three_people_in_a_room_are_tracked(shared_data, tmp_path, name, gospa):
     data = load_data_set(shared_data / "room-3")
     tracker = make_filter(data.site, name)

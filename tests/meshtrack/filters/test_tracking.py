@@ -5,13 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from meshtrack import InputError, Scan, make_filter, wire
-from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS, make_node_filter
+from meshtrack import InputError, Scan, make_filter
+from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
 from meshtrack.filters.exchange import phd_of
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.filters.sensing import sensors_of
-from meshtrack.wire_messages import Particles
-from tests.scenes import scans_of, site_of
+from tests.scenes import mesh_step, nodes_of, scans_of, site_of
 
 every_filter = pytest.mark.parametrize("name", [*NODE_FILTERS, *CENTRAL_FILTERS])
 every_node_filter = pytest.mark.parametrize("name", NODE_FILTERS)
@@ -21,21 +20,6 @@ CORRIDOR = [(0, 0), (9, 0), (18, 0), (27, 0)]
 @pytest.fixture
 def rng():
     return np.random.default_rng(2)
-
-
-def mesh_step(site, nodes, step, scans):
-    """One step of the given nodes, each message passing the wire's checks. Gives messages and reports."""
-    sent = {}
-    for name, node in nodes.items():
-        message = node.update(step, [s for s in scans if s.node in (name, *site.neighbours(name))])
-        envelope = wire.open_envelope(wire.encode(Particles(name, step, message)), nodes, [Particles.kind])
-        sent[name] = wire.read_body(envelope, site).content
-    heard = {name: {near: sent[near] for near in site.neighbours(name) if near in sent} for name in nodes}
-    return sent, {name: node.combine(heard[name]) for name, node in nodes.items()}
-
-
-def nodes_of(site, name):
-    return {node: make_node_filter(site.with_filter(node=name), node, 0) for node in site.nodes}
 
 
 @every_node_filter
