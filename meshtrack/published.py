@@ -1,14 +1,16 @@
-"""The one form in which tracks are published, and the outputs that carry it. See docs/running.md."""
+"""The one form in which tracks are published, and the outputs that carry it. See docs/feeds.md."""
 
 import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
+from meshtrack.globe import globe_of
 from meshtrack.line_writer import LineWriter
 from meshtrack.links import Socket
 from meshtrack.records import Track
+from meshtrack.site import Site
 
 SCHEMA_VERSION = 1
 
@@ -16,9 +18,9 @@ SCHEMA_VERSION = 1
 TrackSource: TypeAlias = Literal["node", "mesh", "center"]
 
 
-def track_object(track: Track, source: TrackSource) -> dict[str, object]:
+def track_object(track: Track, source: TrackSource, site: Site) -> dict[str, object]:
     xx, xy, yy = track.covariance
-    return {
+    published: dict[str, object] = {
         "time": track.time,
         "source": source,
         "id": track.id,
@@ -27,13 +29,17 @@ def track_object(track: Track, source: TrackSource) -> dict[str, object]:
         "uncertainty": [[xx, xy], [xy, yy]],
         "existence": track.existence,
     }
+    if globe := globe_of(site):
+        latitude, longitude = globe.to_degrees(track.x, track.y)
+        published.update(latitude=round(latitude, 9), longitude=round(longitude, 9))
+    return published
 
 
 def picture_object(
-    source: TrackSource, time: float, tracks: Sequence[Track], node: str | None = None
+    source: TrackSource, time: float, tracks: Sequence[Track], site: Site, node: str | None = None
 ) -> dict[str, object]:
     head = {"version": SCHEMA_VERSION, "time": time, "source": source, "node": node}
-    return {**head, "tracks": [track_object(track, source) for track in tracks]}
+    return {**head, "tracks": [track_object(track, source, site) for track in tracks]}
 
 
 def open_json_lines(path: Path) -> LineWriter:
@@ -46,11 +52,19 @@ def open_json_lines(path: Path) -> LineWriter:
     return LineWriter(descriptor, str(path))
 
 
-class Publisher:
-    """Sends each picture to the subscribers and, if asked, to a file. It waits for neither."""
+class Feed(Protocol):
+    def offer(self, source: TrackSource, time: float, tracks: Sequence[Track], text: str) -> None:
+        """Take a picture, and its JSON, without waiting for anything."""
 
-    def __init__(self, socket: Socket, lines: LineWriter | None) -> None:
-        self._socket, self._lines = socket, lines
+
+class Publisher:
+    """Sends each picture to the subscribers, the feeds and, if asked, a file. It waits for none."""
+
+    def __init__(
+        self, site: Site, socket: Socket, lines: LineWriter | None, feeds: Sequence[Feed] = ()
+    ) -> None:
+        self._site, self._socket, self._lines, self._feeds = site, socket, lines, feeds
+        globe_of(site)  # so that the first step does not pay for the import
 
     @property
     def dropped_lines(self) -> int:
@@ -59,7 +73,9 @@ class Publisher:
     def publish(
         self, source: TrackSource, time: float, tracks: Sequence[Track], node: str | None = None
     ) -> None:
-        text = json.dumps(picture_object(source, time, tracks, node), separators=(",", ":"))
+        text = json.dumps(picture_object(source, time, tracks, self._site, node), separators=(",", ":"))
         self._socket.send_multipart([source.encode(), text.encode()])
         if self._lines:
             self._lines.write(text + "\n")
+        for feed in self._feeds:
+            feed.offer(source, time, tracks, text)

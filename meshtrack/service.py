@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Service:
+    site: Site
     loop: EventLoop
     links: Links
     resources: ExitStack  # closed when the service stops
@@ -40,7 +41,7 @@ class Service:
     def publisher(self, address: str | None, json_lines: Path | None) -> Publisher:
         socket = self.links.listen(zmq.PUB, address, "published tracks", largest=1024)
         lines = self.resources.enter_context(closing(open_json_lines(json_lines))) if json_lines else None
-        return Publisher(socket, lines)
+        return Publisher(self.site, socket, lines)
 
     def announce(self, news: str) -> None:
         """The first words in the log. Until here, a mistake's message is the only output."""
@@ -58,7 +59,7 @@ def running_service(site: Site) -> Iterator[Service]:
         logging.basicConfig(
             level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler]
         )
-        yield Service(loop, resources.enter_context(closing(Links(site))), resources)
+        yield Service(site, loop, resources.enter_context(closing(Links(site))), resources)
 
 
 def log_totals(health: Health) -> None:

@@ -1,7 +1,7 @@
 """A whole installation: its nodes, who can talk to whom, and the time steps."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,7 +12,17 @@ from typing import Any
 from meshtrack.documents import read_document, validate
 from meshtrack.errors import InputError, suggestion
 from meshtrack.geometry import Footprint, Polygon
-from meshtrack.site_schema import Center, FilterSettings, NodeTable, Origin, Sensor, SiteFile, Targets
+from meshtrack.site_schema import (
+    Center,
+    CursorOnTarget,
+    FilterSettings,
+    Mqtt,
+    NodeTable,
+    Origin,
+    Sensor,
+    SiteFile,
+    Targets,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +44,15 @@ class Node:
 
 
 @dataclass(frozen=True, eq=False)
+class Zone:
+    """A named part of the site. A target has left it once it is ``margin`` outside the polygon."""
+
+    name: str
+    polygon: Polygon
+    margin: float
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
     """A checked site file. Make one with ``load_site``."""
 
@@ -46,6 +65,9 @@ class Site:
     targets: Targets
     filter: FilterSettings
     center: Center | None
+    zones: tuple[Zone, ...]
+    mqtt: Mqtt | None
+    cot: CursorOnTarget | None
     nodes: Mapping[str, Node] = field(repr=False)
     source: Path  # names the site in messages; relative paths in it start from this file's folder
     _file: SiteFile = field(repr=False)
@@ -110,6 +132,7 @@ def _resolve(file: SiteFile, source: Path) -> Site:
         if table.id in nodes:
             raise InputError(f"{source}: two nodes have the id {table.id!r}")
         nodes[table.id] = _node(table, file)
+    _check_feeds(file, source)
     radius = file.site.communication_radius
     return Site(
         name=file.site.name,
@@ -121,10 +144,24 @@ def _resolve(file: SiteFile, source: Path) -> Site:
         targets=file.targets,
         filter=file.filter,
         center=file.center,
+        zones=tuple(Zone(zone.name, Polygon(zone.polygon), zone.margin) for zone in file.zone),
+        mqtt=file.mqtt,
+        cot=file.cot,
         nodes=nodes,
         source=source,
         _file=file,
     )
+
+
+def _check_feeds(file: SiteFile, source: Path) -> None:
+    for name, count in Counter(zone.name for zone in file.zone).items():
+        if count > 1:
+            raise InputError(f"{source}: two zones have the name {name!r}")
+    if file.cot and file.site.origin is None:
+        raise InputError(
+            f"{source}: [cot] needs to know where the site is; "
+            "add origin = { latitude = 49.87, longitude = 8.65 } or alike under [site]"
+        )
 
 
 def _node(table: NodeTable, file: SiteFile) -> Node:

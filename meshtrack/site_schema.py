@@ -1,9 +1,11 @@
 """The tables and keys of a site file, with their limits and defaults."""
 
+import re
+from contextlib import suppress
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from meshtrack.documents import Table
 
@@ -15,6 +17,7 @@ Seconds = Annotated[float, Field(ge=0.001, le=3600)]
 NodeFilterName = Literal["d-pphdf", "d-lmb", "ddf-pphdf"]
 CentralFilterName = Literal["ms-pphdf", "ms-lmb"]
 Exchange = Literal["particles", "gaussian"]
+PictureName = Literal["mesh", "center"]
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -32,6 +35,20 @@ def _checked_address(address: str | None) -> str | None:
     return address
 
 
+def _encloses_something(corners: list[list[float]] | None) -> list[list[float]] | None:
+    if corners is not None:
+        spokes = [(x - corners[0][0], y - corners[0][1]) for x, y in corners]
+        if not sum(a[0] * b[1] - a[1] * b[0] for a, b in pairwise(spokes)):
+            raise ValueError("expected the corners of a polygon, in order around it")
+    return corners
+
+
+def _can_be_typed(name: str | None) -> str | None:
+    if name is not None and (not name.isprintable() or name != name.strip()):
+        raise ValueError("expected printable text with no space at either end")
+    return name
+
+
 class Origin(Table):
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
@@ -45,14 +62,7 @@ class SiteTable(Table):
     origin: Origin | None = None
     insecure: bool = False
 
-    @field_validator("area")
-    @classmethod
-    def _encloses_something(cls, area: list[list[float]] | None) -> list[list[float]] | None:
-        if area is not None:
-            spokes = [(x - area[0][0], y - area[0][1]) for x, y in area]
-            if not sum(a[0] * b[1] - a[1] * b[0] for a, b in pairwise(spokes)):
-                raise ValueError("expected the corners of a polygon, in order around it")
-        return area
+    _area = field_validator("area")(_encloses_something)
 
 
 class Targets(Table):
@@ -100,12 +110,80 @@ class NodeTable(Table):
     sensor: Sensor = Sensor()
 
     _address = field_validator("address", "publish")(_checked_address)
+    _id = field_validator("id")(_can_be_typed)
 
-    @field_validator("id")
+
+class ZoneTable(Table):
+    name: str = Field(min_length=1, max_length=64)
+    polygon: Polygon
+    margin: float = Field(default=0.5, ge=0, le=1e6)
+
+    _name = field_validator("name")(_can_be_typed)
+    _polygon = field_validator("polygon")(_encloses_something)
+
+
+class Mqtt(Table):
+    address: str
+    topic: str | None = Field(default=None, max_length=256)
+    source: PictureName = "mesh"
+    username: str | None = Field(default=None, min_length=1, max_length=256)
+    password_file: str | None = None
+    tls: bool = False
+    ca_file: str | None = None
+    discovery: bool = True
+    discovery_prefix: str = Field(default="homeassistant", max_length=256)
+
+    _address = field_validator("address")(_checked_address)
+    _typed = field_validator("username", "password_file", "ca_file")(_can_be_typed)
+
+    @field_validator("topic", "discovery_prefix")
     @classmethod
-    def _can_be_typed(cls, name: str) -> str:
-        if not name.isprintable() or name != name.strip():
-            raise ValueError("expected printable text with no space at either end")
+    def _can_be_published_to(cls, topic: str | None) -> str | None:
+        if topic is not None and not (
+            topic.isprintable() and re.fullmatch(r"(?!\$)[^/+#]+(/[^/+#]+)*", topic)
+        ):
+            raise ValueError("expected a topic such as 'home/hall', with no +, #, leading $ or empty level")
+        return topic
+
+    @model_validator(mode="before")
+    @classmethod
+    def _holds_no_password(cls, table: object) -> object:
+        if isinstance(table, dict) and "password" in table:
+            table["password"] = "..."  # the message quotes the table
+            raise ValueError(
+                "the site file is shared, so it holds no password; "
+                "use password_file, or the environment variable MESHTRACK_MQTT_PASSWORD"
+            )
+        return table
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.password_file is not None and self.username is None:
+            raise ValueError("password_file needs a username")
+        if self.ca_file is not None and not self.tls:
+            raise ValueError("ca_file needs tls = true")
+        return self
+
+
+class CursorOnTarget(Table):
+    address: str
+    source: PictureName = "mesh"
+    type: str = "a-u-G"
+
+    @field_validator("address")
+    @classmethod
+    def _names_its_protocol(cls, address: str) -> str:
+        protocol, _, rest = address.partition("://")
+        with suppress(ValueError):
+            if protocol in ("udp", "tcp") and split_address(rest):
+                return address
+        raise ValueError("expected udp://host:port or tcp://host:port")
+
+    @field_validator("type")
+    @classmethod
+    def _is_a_type(cls, name: str) -> str:
+        if not re.fullmatch(r"[a-z](-[A-Za-z0-9]+){0,20}", name):
+            raise ValueError("expected a Cursor on Target type, such as 'a-u-G'")
         return name
 
 
@@ -116,3 +194,6 @@ class SiteFile(Table):
     center: Center | None = None
     sensor: Sensor = Sensor()
     node: list[NodeTable] = Field(min_length=1)
+    zone: list[ZoneTable] = Field(default_factory=list)
+    mqtt: Mqtt | None = None
+    cot: CursorOnTarget | None = None

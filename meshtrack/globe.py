@@ -1,0 +1,49 @@
+"""The site's x and y as latitude and longitude on WGS 84, and back.
+
+The projection is azimuthal equidistant: distances and bearings from the origin are true.
+"""
+
+import logging
+import math
+from functools import cache
+
+from meshtrack.site import Site
+from meshtrack.site_schema import Origin
+
+log = logging.getLogger(__name__)
+
+
+class Globe:
+    """Raises ModuleNotFoundError on the base install, which has no pyproj. Threads may share one."""
+
+    def __init__(self, origin: Origin) -> None:
+        from pyproj import Geod
+
+        self._earth = Geod(ellps="WGS84")
+        self._origin = origin.longitude, origin.latitude
+
+    def to_degrees(self, x: float, y: float) -> tuple[float, float]:
+        """Latitude and longitude."""
+        longitude, latitude, _ = self._earth.fwd(
+            *self._origin, math.degrees(math.atan2(x, y)), math.hypot(x, y)
+        )
+        return latitude, longitude
+
+    def to_site(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """x and y."""
+        bearing, _, distance = self._earth.inv(*self._origin, longitude, latitude)
+        return distance * math.sin(math.radians(bearing)), distance * math.cos(math.radians(bearing))
+
+
+def globe_of(site: Site) -> Globe | None:
+    """None if the site has no origin, or if pyproj is missing, which is logged once."""
+    return None if site.origin is None else _globe_at(site.origin)
+
+
+@cache
+def _globe_at(origin: Origin) -> Globe | None:
+    try:
+        return Globe(origin)
+    except ModuleNotFoundError:
+        log.warning("tracks will have no latitude and longitude: they need pyproj, from the 'center' extra")
+        return None
