@@ -1,0 +1,45 @@
+"""The options of every command that can record. They load without the ``center`` extra."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import ByteSize, TypeAdapter, ValidationError
+
+DEFAULT_MAX_BYTES = 64_000_000
+LEAST_BYTES = 10_000
+
+
+def _size(text: str | int) -> int:
+    try:
+        size = int(TypeAdapter(ByteSize).validate_python(text))
+    except (ValidationError, OverflowError):
+        size = 0
+    if size < LEAST_BYTES:
+        raise typer.BadParameter(f"expected a size of 10kB or more, such as 500MB or 2GiB, found {text!r}")
+    return size
+
+
+RecordOption = Annotated[
+    Path | None,
+    typer.Option("--record", metavar="DIR", help="Record the site, scans and tracks in DIR, as MCAP files."),
+]
+MaxBytesOption = Annotated[
+    int,
+    typer.Option(
+        "--record-file-size",
+        metavar="SIZE",
+        parser=_size,
+        show_default=False,
+        help="Start a new file of the recording at this size. Default: 64MB.",
+    ),
+]
+RetentionOption = Annotated[
+    int | None,
+    typer.Option(
+        "--record-limit",
+        metavar="SIZE",
+        parser=_size,
+        help="Delete the recording's oldest files to stay within this size, such as 2GB. Default: keep all.",
+    ),
+]
