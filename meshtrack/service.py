@@ -14,6 +14,7 @@ import typer
 import zmq
 
 from meshtrack.event_loop import EventLoop, Stopped, stoppable_loop
+from meshtrack.feeds import open_feeds
 from meshtrack.line_writer import LineWriter
 from meshtrack.links import Links
 from meshtrack.published import Publisher, open_json_lines
@@ -38,10 +39,11 @@ class Service:
     links: Links
     resources: ExitStack  # closed when the service stops
 
-    def publisher(self, address: str | None, json_lines: Path | None) -> Publisher:
+    def publisher(self, address: str | None, json_lines: Path | None, node: str | None = None) -> Publisher:
+        """The outputs of an agent or, with no ``node``, of the center, the site's feeds included."""
         socket = self.links.listen(zmq.PUB, address, "published tracks", largest=1024)
         lines = self.resources.enter_context(closing(open_json_lines(json_lines))) if json_lines else None
-        return Publisher(self.site, socket, lines)
+        return Publisher(self.site, socket, lines, open_feeds(self.site, node, self.resources))
 
     def announce(self, news: str) -> None:
         """The first words in the log. Until here, a mistake's message is the only output."""

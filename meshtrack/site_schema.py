@@ -145,17 +145,6 @@ class Mqtt(Table):
             raise ValueError("expected a topic such as 'home/hall', with no +, #, leading $ or empty level")
         return topic
 
-    @model_validator(mode="before")
-    @classmethod
-    def _holds_no_password(cls, table: object) -> object:
-        if isinstance(table, dict) and "password" in table:
-            table["password"] = "..."  # the message quotes the table
-            raise ValueError(
-                "the site file is shared, so it holds no password; "
-                "use password_file, or the environment variable MESHTRACK_MQTT_PASSWORD"
-            )
-        return table
-
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         if self.password_file is not None and self.username is None:

@@ -68,7 +68,7 @@ def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed
         inbox=Inbox(socket, site, neighbours, (Scans.kind, Particles.kind), service.loop),
         outbox=outbox,
         uplink=uplink,
-        publisher=service.publisher(node.publish, jsonl),
+        publisher=service.publisher(node.publish, jsonl, node.id),
     )
 
 

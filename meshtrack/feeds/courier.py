@@ -1,0 +1,79 @@
+"""The thread that does all of a feed's waiting: name look-ups, connecting, sending and trying again."""
+
+import ipaddress
+import logging
+import threading
+from collections.abc import Callable
+
+from meshtrack.errors import InputError
+from meshtrack.site import Site
+from meshtrack.site_schema import split_address
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0  # seconds between attempts
+_FAREWELL = 1.0  # the most that a stuck feed adds to a stop
+
+log = logging.getLogger(__name__)
+
+
+def destination(site: Site, address: str, table: str, *, encrypted: bool = False) -> tuple[str, int]:
+    """Host and port, if the site allows tracks to go there."""
+    host, port = split_address(address)
+    if not (encrypted or site.insecure or _is_loopback(host)):
+        raise InputError(
+            f"{site.source}: [{table}]: {address} is not a loopback address, and the feed is not encrypted; "
+            + "set tls = true or, " * (table == "mqtt")
+            + "on a network that you trust, set insecure = true under [site]"
+        )
+    return host.strip("[]"), port
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Courier:
+    """Runs ``session``, which returns when ``stopping`` is set, and runs it again whenever it fails."""
+
+    def __init__(self, name: str, session: Callable[[], None]) -> None:
+        self.stopping = threading.Event()
+        self._name, self._session = name, session
+        self._news = threading.Event()
+        self._trouble: str | None = None
+        self._pause = _FIRST_PAUSE
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+
+    def wake(self) -> None:
+        """The first call starts the thread, so nothing is sent by a program that fails to start."""
+        self._news.set()
+        if self._thread.ident is None:
+            self._thread.start()
+
+    def wait(self, seconds: float) -> None:
+        self._news.wait(seconds)
+        self._news.clear()
+
+    def working(self) -> None:
+        """For the session to call when something got through."""
+        if self._trouble != "":
+            log.info("%s: sending", self._name)
+        self._trouble, self._pause = "", _FIRST_PAUSE
+
+    def close(self) -> None:
+        self.stopping.set()
+        self._news.set()
+        if self._thread.is_alive():
+            self._thread.join(_FAREWELL)
+
+    def _run(self) -> None:
+        while not self.stopping.is_set():
+            try:
+                self._session()
+            except (OSError, ValueError) as error:  # a malformed host name is a ValueError
+                if str(error) != self._trouble:
+                    log.warning("%s: %s; tracking goes on, and the feed keeps trying", self._name, error)
+                self._trouble = str(error)
+            self.stopping.wait(self._pause)
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
