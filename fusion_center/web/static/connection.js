@@ -1,0 +1,58 @@
+// Keeps the stream open. Each attempt loads the site again, as the center may have restarted with another.
+
+import { get } from "./api.js";
+
+const FIRST_DELAY = 500;
+const LONGEST_DELAY = 8000;
+
+export class Connection {
+  state = "connecting"; // or "open", "closed", "unauthorised"
+  #failures = 0;
+  #socket = null;
+  #heard = 0;
+
+  constructor(listener) {
+    this.listener = listener;
+  }
+
+  async open() {
+    try {
+      this.listener.onSite(await get("site"));
+    } catch (error) {
+      this.#retry(error.status === 401 ? "unauthorised" : "closed");
+      return;
+    }
+    const address = new URL("api/stream", document.baseURI);
+    address.protocol = address.protocol.replace("http", "ws");
+    this.#heard = performance.now();
+    this.#socket = Object.assign(new WebSocket(address), {
+      onopen: () => this.#enter("open"),
+      onclose: () => this.#retry("closed"),
+      onmessage: ({ data }) => {
+        this.#failures = 0;
+        this.#heard = performance.now();
+        this.listener.onFrame(JSON.parse(data));
+      },
+    });
+  }
+
+  /** A link that dies without a word, as when a phone changes network, never closes by itself. */
+  renewIfSilentFor(milliseconds) {
+    if (!this.#socket || performance.now() - this.#heard < milliseconds) return;
+    Object.assign(this.#socket, { onopen: null, onclose: null, onmessage: null }).close();
+    this.#socket = null;
+    this.open();
+  }
+
+  #enter(state) {
+    this.state = state;
+    this.listener.onState();
+  }
+
+  #retry(state) {
+    this.#socket = null;
+    const delay = Math.min(LONGEST_DELAY, FIRST_DELAY * 2 ** this.#failures++);
+    setTimeout(() => this.open(), delay * (0.75 + Math.random() / 4));
+    this.#enter(state);
+  }
+}

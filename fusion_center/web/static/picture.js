@@ -1,0 +1,86 @@
+// What the page knows: the site, the last frame, and a bounded past for trails and charts.
+
+import { shortName } from "./names.js";
+
+export const TRAIL_STEPS = 40;
+export const CHART_STEPS = 240;
+const LONGEST_GLIDE_STEPS = 8;
+const calm = matchMedia("(prefers-reduced-motion: reduce)");
+
+export class Picture {
+  site = null;
+  nodes = new Map();
+  selection = null; // {kind: "node" | "mesh" | "center", id}
+  particles = [];
+  arrival = 0;
+  #glideTime = 0;
+
+  constructor() {
+    this.#forget();
+  }
+
+  /** Returns whether the site is a new one. */
+  setSite(site) {
+    if (JSON.stringify(site) === JSON.stringify(this.site)) return false;
+    this.site = site;
+    this.nodes = new Map(site.nodes.map((node) => [node.id, node]));
+    this.selection = null;
+    this.#forget();
+    return true;
+  }
+
+  add(frame, now) {
+    const steps = this.frame ? frame.step - this.frame.step : Infinity;
+    // The same step comes again after a reconnection or a pause, which makes it no fresher.
+    const resumed = JSON.stringify(frame.playback) !== JSON.stringify(this.frame?.playback);
+    if (steps < 0) this.#forget();
+    const progress = this.progress(now);
+    for (const [layer, marks] of Object.entries(this.marks)) {
+      this.marks[layer] = follow(marks, frame[layer] ?? [], frame.step, progress);
+    }
+    const glides = steps > 0 && steps <= LONGEST_GLIDE_STEPS && !calm.matches;
+    this.#glideTime = glides ? Math.min(now - this.arrival, 1000) : 0;
+    if (steps !== 0 || resumed) this.arrival = now;
+    this.frame = frame;
+    this.health = new Map(frame.nodes.map((node) => [node.id, node]));
+    const count = { mesh: frame.mesh.length, center: frame.center.length, truth: frame.truth?.length };
+    this.history = extend(this.history, { step: frame.step, count, ospa: frame.ospa }, CHART_STEPS);
+  }
+
+  /** How far the marks are on their way to the last frame's positions, from 0 to 1. */
+  progress(now) {
+    return this.#glideTime > 0 ? Math.max(0, Math.min(1, (now - this.arrival) / this.#glideTime)) : 1;
+  }
+
+  isSelected(kind, id) {
+    return this.selection?.kind === kind && this.selection.id === id;
+  }
+
+  #forget() {
+    this.frame = null;
+    this.health = new Map();
+    this.history = [];
+    this.marks = { truth: new Map(), center: new Map(), mesh: new Map() };
+  }
+}
+
+export function positionOf({ from, track: { position } }, progress) {
+  return [from[0] + (position[0] - from[0]) * progress, from[1] + (position[1] - from[1]) * progress];
+}
+
+function extend(past, entry, steps) {
+  return [...past.filter(({ step }) => step < entry.step && step > entry.step - steps), entry];
+}
+
+/** The marks of one layer after a step. A track keeps its short name for as long as it lives. */
+function follow(marks, tracks, step, progress) {
+  const taken = new Set([...marks.values()].map((mark) => mark.name));
+  return new Map(tracks.map((track) => {
+    const id = String(track.id);
+    const old = marks.get(id);
+    const name = old?.name ?? shortName(id, taken);
+    taken.add(name);
+    const trail = extend(old?.trail ?? [], { step, position: track.position }, TRAIL_STEPS);
+    return [id, { id, name, track, trail, from: old ? positionOf(old, progress) : track.position }];
+  }));
+}

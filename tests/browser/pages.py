@@ -1,0 +1,46 @@
+"""Snapshots to show, and ways to look at the page."""
+
+import time
+
+from fusion_center.center import Snapshot
+from meshtrack.records import Track
+from meshtrack.wire_messages import Health, Report
+
+
+def track(name="a-1797732565-0", x=5.0, y=2.0, covariance=(0.04, 0.0, 0.04)):
+    return Track(0.0, name, x, y, 3.0, 4.0, 0.9, covariance)
+
+
+def snapshot(site, step, mesh=(), center=(), *, health=None, late=(), lost=(), **more):
+    heard = [name for name in site.nodes if name not in (*late, *lost)]
+    reports = {name: Report(name, step, [], [], (health or {}).get(name, Health())) for name in heard}
+    live = frozenset([*heard, *late])
+    return Snapshot(step, site.time_of(step), [], mesh, center, reports, live, Health(), **more)
+
+
+def until(condition):
+    deadline = time.monotonic() + 40
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the page never came to the expected state"
+        time.sleep(0.02)
+    return result
+
+
+def inside(page, expression):
+    """An expression's value, with the page's own ``map`` and ``picture`` in scope."""
+    return page.evaluate(f"import('./main.js').then(({{map, picture}}) => {expression})")
+
+
+def pixel_of(page, position):
+    """Where a point of the site is in the window."""
+    x, y = inside(page, f"map.view.toScreen({list(position)})")
+    box = page.locator("#map").bounding_box()
+    return box["x"] + x, box["y"] + y
+
+
+def is_inked(page, canvas, position):
+    script = f"""{{
+        const [x, y] = map.view.toScreen({list(position)}).map((value) => value * devicePixelRatio);
+        return document.getElementById("{canvas}").getContext("2d").getImageData(x, y, 1, 1).data[3] > 0;
+    }}"""
+    return inside(page, script)
