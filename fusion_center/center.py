@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from fusion_center.contacts import Contacts
+from fusion_center.watchlist import Watchlist
 from meshtrack.filters.interface import Tracker
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.inbox import Inbox
@@ -11,7 +13,7 @@ from meshtrack.pace import Tick
 from meshtrack.records import Scan, Track
 from meshtrack.service import log_skipped, peak_memory
 from meshtrack.site import Site
-from meshtrack.wire_messages import Health, Report
+from meshtrack.wire_messages import Health, Report, Watch
 
 REPORTS_DEADLINE = 1.0  # share of a step; after the nodes' own last deadline
 
@@ -28,11 +30,17 @@ class Snapshot:
     reports: Mapping[str, Report]  # of the nodes heard in this step
     live: frozenset[str]
     health: Health  # the center's own
+    last_health: Mapping[str, Health] = field(default_factory=dict)  # of each node, in time or not
+    clock_offsets: Mapping[str, float] = field(default_factory=dict)
+    warnings: Sequence[str] = ()  # for whoever watches the dashboard
 
 
 class Center:
     def __init__(self, site: Site, new_filter: Callable[[], Tracker], inbox: Inbox) -> None:
         self._site, self._new_filter, self._inbox = site, new_filter, inbox
+        self.watchlist = Watchlist(site)
+        self._contacts = Contacts(site)
+        inbox.observer = self._contacts.note
         self._filter = new_filter()
         self._skipped = 0
         self._latency = 0.0
@@ -43,7 +51,10 @@ class Center:
         self._skipped += tick.skipped
         log_skipped(tick.skipped, self._skipped)
 
+        for name in self.watchlist.wanted():
+            self._inbox.answer(name, Watch(name, tick.step))
         reports = self._inbox.gather(Report, tick.deadline(REPORTS_DEADLINE))
+        self.watchlist.collect(reports)
         scans = [scan for report in reports.values() for scan in report.scans]
         central = self._filter.step(tick.step, scans)
         mesh = joint_picture({name: report.tracks for name, report in reports.items()})
@@ -51,7 +62,20 @@ class Center:
         self._latency = time.monotonic() - tick.due
         self._inbox.end_step()
         now, live = self._site.time_of(tick.step), frozenset(self._inbox.live)
-        return Snapshot(tick.step, now, scans, mesh, central, reports, live, self.health())
+        return Snapshot(
+            step=tick.step,
+            time=now,
+            scans=scans,
+            mesh=mesh,
+            center=central,
+            reports=reports,
+            live=live,
+            health=self.health(),
+            last_health=dict(self._contacts.health),
+            clock_offsets=self._contacts.clock_offsets(),
+            warnings=[f"The center is behind the clock and skipped {tick.skipped} steps."]
+            * bool(tick.skipped),
+        )
 
     def health(self) -> Health:
         return Health(

@@ -1,11 +1,21 @@
 """``meshtrack center``."""
 
+import socket
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
+import typer
 import zmq
 
-from fusion_center.center import Center
-from fusion_center.sinks import logging_sensor_changes, publishing
+from fusion_center.center import Center, Snapshot
+from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
+from fusion_center.sinks import Sink, logging_sensor_changes, publishing
+from fusion_center.stage import EmulatedStage
+from fusion_center.web.address import Listener, listen
+from fusion_center.web.options import HttpOption, NoHttpOption, TokenFileOption, read_token, why_no_dashboard
 from meshtrack.conductor import Conductor
 from meshtrack.errors import InputError
 from meshtrack.filters import make_filter
@@ -22,33 +32,84 @@ from meshtrack.service import (
 from meshtrack.site import load_site
 from meshtrack.wire_messages import Report
 
+if TYPE_CHECKING:
+    from fusion_center.recording.recorder import Recorder
+
 
 def center(
     site_file: SiteArgument,
     jsonl: JsonLinesOption = None,
     seed: SeedOption = 0,
+    http: HttpOption = None,
+    token_file: TokenFileOption = None,
+    no_http: NoHttpOption = False,
+    record: RecordOption = None,
+    max_bytes: MaxBytesOption = DEFAULT_MAX_BYTES,
+    retention: RetentionOption = None,
     conductor: ConductorOption = None,
+    http_socket: Annotated[int | None, typer.Option(hidden=True, help="Internal: the emulator's.")] = None,
+    truth: Annotated[Path | None, typer.Option(hidden=True, help="Internal: the emulator's.")] = None,
 ) -> None:
-    """Run the fusion center: publish the mesh's joint picture, and the central filter's tracks."""
+    """Run the fusion center: publish the mesh's joint picture and the central filter's tracks, and serve
+    the dashboard."""
     site = load_site(site_file)
     if site.center is None:
         raise InputError(
             f'{site.source} has no center; add [center] with address = "127.0.0.1:5600" or alike'
         )
+    if no_http and (http or token_file):
+        raise InputError("--no-http excludes --http and --token-file")
+    no_dashboard = "no dashboard" if no_http else why_no_dashboard(required=bool(http or token_file))
+    token = None if no_dashboard or conductor else read_token(token_file)
     with running_service(site) as service:
-        socket = service.links.listen(zmq.ROUTER, site.center.address, "the center")
-        inbox = Inbox(socket, site, site.nodes, (Report.kind,), service.loop)
-        sinks = [publishing(service.publisher(site.center.publish, jsonl)), logging_sensor_changes()]
+        keep = service.resources.enter_context
+        reports = service.links.listen(zmq.ROUTER, site.center.address, "the center")
+        listener = None if no_dashboard else _listener(http, token, http_socket, service.resources)
+        inbox = Inbox(reports, site, site.nodes, (Report.kind,), service.loop)
         running = Center(site, partial(make_filter, site, site.filter.center, seed=seed), inbox)
-        service.resources.callback(lambda: log_totals(running.health()))
-        service.announce(f"the center is up; nodes: {len(site.nodes)}")
-        if conductor is None:
-            ticks = wall_clock_ticks(site, service.loop, inbox.expect)
-        else:
-            emulator = Conductor(conductor, site, service.loop, inbox)
+        emulator = None if conductor is None else Conductor(conductor, site, service.loop, inbox)
+        sinks = [publishing(service.publisher(site.center.publish, jsonl)), logging_sensor_changes()]
+        recorder = None
+        if record:
+            from fusion_center.recording.recorder import open_recorder
+
+            recorder = keep(open_recorder(site, record, seed, max_bytes=max_bytes, retention=retention))
+            sinks.append(recorder)
+        if emulator:
             sinks.append(lambda snapshot: emulator.report(snapshot.step, snapshot.center, snapshot.health))
-            ticks = emulator.ticks(say_hello=lambda: None)
+        if listener:
+            from fusion_center.web.server import serving
+
+            stage = EmulatedStage(site, emulator, truth) if emulator else None
+            dashboard = keep(serving(site, listener, token, watchlist=running.watchlist, stage=stage))
+            sinks.append(
+                _warning_of(recorder, dashboard.show)
+            )  # last: its thread then has the pause to itself
+        service.resources.callback(lambda: log_totals(running.health()))
+        where = f"dashboard: {listener.url}" if listener else no_dashboard
+        service.announce(f"the center is up; nodes: {len(site.nodes)}; {where}")
+        ticks = (
+            emulator.ticks(lambda: None) if emulator else wall_clock_ticks(site, service.loop, inbox.expect)
+        )
         for tick in ticks:
             snapshot = running.step(tick)
             for sink in sinks:
                 sink(snapshot)
+
+
+def _listener(address: str | None, token: str | None, inherited: int | None, stack: ExitStack) -> Listener:
+    if inherited is None:
+        return stack.enter_context(listen(address, token))
+    return Listener(stack.enter_context(socket.socket(fileno=inherited)))
+
+
+def _warning_of(recorder: "Recorder | None", show: Sink) -> Sink:
+    """``show``, with a warning once the recording has failed."""
+
+    def show_with_warning(snapshot: Snapshot) -> None:
+        if recorder and recorder.failure:
+            warning = f"The recording has stopped: {recorder.failure}."
+            snapshot = replace(snapshot, warnings=[*snapshot.warnings, warning])
+        show(snapshot)
+
+    return show_with_warning

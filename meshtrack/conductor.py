@@ -2,11 +2,14 @@
 
 It is an inherited socket that carries JSON objects. The child says ``up``, is told to ``link``, says
 ``linked`` when it has heard every peer, and is then told either to ``run`` on the wall clock or to do
-each ``step``. It sends a ``result`` after every step. When the line closes, for whatever reason, the
-child stops: that is why no process outlives the emulator.
+each ``step``. It sends a ``result`` after every step. In lockstep it is told when a peer is ``gone`` or
+``back``, and then to ``link`` again. The center may ask to ``switch`` a node, and is told which are
+``stopped``. When the line closes, for whatever reason, the child stops: that is why no process outlives
+the emulator.
 """
 
 import json
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -26,17 +29,19 @@ _HELLO_INTERVAL = 0.1
 
 
 class Line:
-    """One end of the line."""
+    """One end of the line. Any thread may send."""
 
     def __init__(self, descriptor: int) -> None:
         self._connection = Connection(descriptor)
+        self._sending = threading.Lock()
 
     def source(self) -> int | None:
         return None if self._connection.closed else self._connection.fileno()
 
     def send(self, kind: str, **fields: object) -> None:
         try:
-            self._connection.send_bytes(json.dumps({"kind": kind, **fields}).encode())
+            with self._sending:
+                self._connection.send_bytes(json.dumps({"kind": kind, **fields}).encode())
         except OSError:
             return  # the other end is gone, which the next ``receive`` reports
 
@@ -57,14 +62,20 @@ class Conductor:
 
     def __init__(self, descriptor: int, site: Site, loop: EventLoop, inbox: Inbox) -> None:
         self._line, self._site, self._loop, self._inbox = Line(descriptor), site, loop, inbox
+        self.stopped: frozenset[str] = frozenset()  # the nodes that were stopped on purpose
+        self.shift = 0  # steps from the data set's time to this process's
         self._orders: deque[dict[str, Any]] = deque()
         loop.watch(self._line.source, self._receive)
 
     def ticks(self, say_hello: Callable[[], None]) -> Iterator[Tick]:
-        self._link(say_hello)
-        while (order := self._next_order())["kind"] == "step":
-            self._inbox.expect(order["step"])
-            yield Tick(order["step"], time.monotonic(), LOCKSTEP_ALLOWANCE, scans_fed=order["scans_fed"])
+        self._line.send("up")
+        while (order := self._next_order())["kind"] != "run":
+            if order["kind"] == "link":
+                self._link(order["first"], say_hello)
+            else:
+                self._inbox.expect(order["step"])
+                yield Tick(order["step"], time.monotonic(), LOCKSTEP_ALLOWANCE, scans_fed=order["scans_fed"])
+        self.shift = order["shift"]
         for tick in wall_clock_ticks(self._site, self._loop, self._inbox.expect, order["first"]):
             yield tick
             if tick.step >= order["last"]:
@@ -73,10 +84,12 @@ class Conductor:
     def report(self, step: int, tracks: Sequence[Track], health: Health) -> None:
         self._line.send("result", step=step, tracks=list(map(asdict, tracks)), health=health.model_dump())
 
-    def _link(self, say_hello: Callable[[], None]) -> None:
-        """Greet until the first order. Once every process has heard all its peers, every link carries."""
-        self._line.send("up")
-        self._inbox.expect(self._next_order()["first"])
+    def ask_to_switch(self, node: str, running: bool) -> None:
+        self._line.send("switch", node=node, running=running)
+
+    def _link(self, first: int, say_hello: Callable[[], None]) -> None:
+        """Greet until the next order. Once every process has heard all its peers, every link carries."""
+        self._inbox.expect(first)
         linked = False
         while not self._orders:
             say_hello()
@@ -95,6 +108,10 @@ class Conductor:
             self._loop.stop()
         elif order["kind"] == "gone":
             self._inbox.give_up_on(order["node"])
+        elif order["kind"] == "back":
+            self._inbox.welcome_back(order["node"])
+        elif order["kind"] == "stopped":
+            self.stopped = frozenset(order["nodes"])
         else:
             if order["kind"] == "run":  # at once: a quicker peer's first message may be right behind
                 self._inbox.expect(order["first"])

@@ -2,7 +2,8 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import TypeVar
 
 import zmq
@@ -10,7 +11,7 @@ import zmq
 from meshtrack.event_loop import EventLoop
 from meshtrack.links import Socket, waiting_messages
 from meshtrack.site import Site
-from meshtrack.wire import Envelope, RefusedError, open_envelope, read_body
+from meshtrack.wire import Envelope, RefusedError, encode, open_envelope, read_body
 from meshtrack.wire_messages import Hello, Message, Particles, Report, Scans
 
 WINDOW = 4  # a message may be this many steps from the receiver's
@@ -28,6 +29,9 @@ class Inbox:
     ) -> None:
         self.dropped: Counter[str] = Counter()
         self.missed = 0  # messages of live peers that a gather ended without
+        # Shown each valid message, even a late one, and with None each whose step is out of the window.
+        self.observer: Callable[[Envelope, Message | None], None] = lambda envelope, message: None
+        self._routes: dict[str, bytes] = {}  # on a ROUTER, the connection of each peer
         self._socket, self._site, self._loop = socket, site, loop
         self._kinds = {Hello.kind, *kinds}
         self._silence = dict.fromkeys(peers, 0)  # steps of this process since each peer was heard
@@ -49,6 +53,19 @@ class Inbox:
     def give_up_on(self, peer: str) -> None:
         """Stop waiting for a peer that is known to be dead, even if its last message is still on the way."""
         self._given_up.add(peer)
+
+    def welcome_back(self, peer: str) -> None:
+        """Wait again for a peer that was given up on, and for its greeting."""
+        if peer in self._silence:
+            self._given_up.discard(peer)
+            self._unheard.add(peer)
+            self._silence[peer] = 0
+
+    def answer(self, peer: str, message: Message) -> None:
+        """Send on the connection that the peer last used, if it takes a message now. Only for a ROUTER."""
+        if self._socket is not None and peer in self._routes:
+            with suppress(zmq.Again):
+                self._socket.send_multipart([self._routes[peer], encode(message)], zmq.NOBLOCK)
 
     def expect(self, step: int) -> None:
         """Move the window to the step that comes next."""
@@ -81,7 +98,10 @@ class Inbox:
             try:
                 if len(frames) != first + 1:
                     raise RefusedError("malformed")
-                self._admit(open_envelope(frames[first].bytes, self._silence, self._kinds))
+                envelope = open_envelope(frames[first].bytes, self._silence, self._kinds)
+                if first:
+                    self._routes[envelope.sender] = frames[0].bytes
+                self._admit(envelope)
             except RefusedError as refusal:
                 self.dropped[refusal.reason] += 1
                 if self.dropped[refusal.reason] == 1:
@@ -93,10 +113,12 @@ class Inbox:
             return
         ahead = envelope.step - self._step
         if abs(ahead) > WINDOW:
+            self.observer(envelope, None)
             raise RefusedError("step")
         if envelope.sender in self._held.get((envelope.step, envelope.kind), ()):
             raise RefusedError("repeat")
         message = read_body(envelope, self._site)
+        self.observer(envelope, message)
         # A late message revives too: nobody waits for a dead peer, so its first messages are often late.
         if self._silence[envelope.sender] >= SILENT_STEPS:
             log.info("node %r is back", envelope.sender)

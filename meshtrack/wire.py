@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from meshtrack import wire_messages as limits
 from meshtrack.messages import Cloud, Label, ParticleMessage
-from meshtrack.records import Scan, Track
+from meshtrack.records import Floats, Scan, Track
 from meshtrack.site import Site
 from meshtrack.wire_messages import VERSION, Health, Hello, Message, Particles, Report, Scans
 
@@ -40,6 +40,8 @@ def encode(message: Message) -> bytes:
     if isinstance(message, Report):
         body.append([_track_fields(track) for track in message.tracks[: limits.MAX_TRACKS]])
         body.append(message.health.model_dump(exclude_defaults=True))
+        if message.sample is not None:
+            body.append(message.sample.astype("<f4").tobytes())
     fields = [VERSION, message.kind, message.sender, int(message.step), *body]
     return bytes(msgpack.packb(fields, use_single_float=isinstance(message, Particles)))
 
@@ -96,7 +98,8 @@ def read_body(envelope: Envelope, site: Site) -> Message:
         case Report.kind:
             scans, tracks, health = _record(envelope.body, 3)
             owned = [_track(track, site.time_of(step)) for track in _list(tracks, limits.MAX_TRACKS)]
-            return Report(sender, step, _scans(scans, envelope, site), owned, _health(health))
+            sample = _sample(envelope.body[3:4])
+            return Report(sender, step, _scans(scans, envelope, site), owned, _health(health), sample)
     raise RefusedError("kind")
 
 
@@ -168,6 +171,14 @@ def _track(entry: object, time: float) -> Track:
     x, y, vx, vy, existence, xx, xy, yy = rows[0].tolist()
     _require(0 <= existence <= 1 + 1e-6 and xx >= 0 and yy >= 0, "value")
     return Track(time, name, x, y, vx, vy, existence, (xx, xy, yy))
+
+
+def _sample(rest: Sequence[Any]) -> Floats | None:
+    if not (rest and isinstance(rest[0], bytes)):
+        return None
+    points = _rows(rest[0], "<f4", 2, limits.MAX_SAMPLE).astype(np.float64)
+    _require((abs(points) <= limits.MAX_COORDINATE).all(), "value")
+    return points
 
 
 def _health(value: object) -> Health:

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, TypeAlias
 from pydantic import BaseModel, ConfigDict, Field
 
 from meshtrack.messages import ParticleMessage
-from meshtrack.records import Scan, Track
+from meshtrack.records import Floats, Scan, Track
 
 VERSION = 1
 
@@ -17,12 +17,14 @@ MAX_DETECTIONS = 2000  # in those scans together
 MAX_CLOUDS = 1000
 MAX_PARTICLES = 400_000  # in a message's clouds together
 MAX_TRACKS = 2000
+MAX_SAMPLE = 2000  # points in a report
 MAX_WEIGHT = 4000.0
 MAX_COORDINATE = 1e9
 MAX_SPEED = 1e6
 MAX_VARIANCE = 1e18
 MAX_TEXT = 200
 MAX_STEP = 2**53
+WATCH_STEPS = 3  # reports that answer one watch
 
 Count = Annotated[int, Field(ge=0)]
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
@@ -36,6 +38,7 @@ class Health(BaseModel):
     sensor: Text = "ok"
     sensor_reason: Text = ""
     latency: float = Field(default=0.0, ge=0)
+    clock: float | None = Field(default=None, ge=-1e12, le=1e12)
     live_peers: Count = 0
     skipped_steps: Count = 0
     missed_messages: Count = 0
@@ -85,9 +88,19 @@ class Report:
     scans: Sequence[Scan]
     tracks: Sequence[Track]
     health: Health
+    sample: Floats | None = None  # if the center asked: particles, as x, y from the sender's position
 
 
-Message: TypeAlias = Hello | Scans | Particles | Report
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """The center's request for a sample of particles. ``sender`` names the node that is asked."""
+
+    kind: ClassVar[int] = 4
+    sender: str
+    step: int
+
+
+Message: TypeAlias = Hello | Scans | Particles | Report | Watch
 
 
 def within_scan_limits(scans: Sequence[Scan]) -> bool:

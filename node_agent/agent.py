@@ -15,6 +15,7 @@ from meshtrack.site import Site
 from meshtrack.wire import encode, trimmed
 from meshtrack.wire_messages import Health, Hello, Particles, Report, Scans
 from node_agent.intake import Intake
+from node_agent.sample import sample_of
 from node_agent.uplink import Uplink
 
 # Shares of a step. The second is later, as a neighbour may have waited out the first for someone else.
@@ -66,7 +67,8 @@ class Agent:
         self.publisher.publish("node", self.site.time_of(tick.step), tracks, self.name)
         self._latency = time.monotonic() - tick.due
         self.inbox.end_step()
-        report = Report(self.name, tick.step, own, tracks, self.health())
+        sample = sample_of(sent, tick.step) if self.uplink and self.uplink.wants_sample(self.name) else None
+        report = Report(self.name, tick.step, own, tracks, self.health(), sample)
         if self.uplink:
             self.uplink.send(report)
         return report
@@ -81,6 +83,7 @@ class Agent:
             sensor="down" if self.intake.fault else "ok",
             sensor_reason=self.intake.fault or "",
             latency=self._latency,
+            clock=time.time(),
             live_peers=len(self.inbox.live),
             skipped_steps=self._skipped,
             missed_messages=self.inbox.missed,

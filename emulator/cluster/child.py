@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, Literal
 
 import meshtrack
 from meshtrack.conductor import Line
@@ -19,22 +20,30 @@ _LOG_TAIL = 8  # lines
 class Child:
     """An agent, or the center when ``node`` is None."""
 
-    def __init__(self, node: str | None, arguments: Sequence[str], log_file: Path) -> None:
+    def __init__(
+        self, node: str | None, arguments: Sequence[str], log_file: Path, inherited: Sequence[int] = ()
+    ) -> None:
         self.node, self.log_file = node, log_file
-        self.said: set[str] = set()
+        self._arguments, self._inherited = arguments, inherited
+        self.state: Literal["running", "starting", "stopped", "failed"] = "running"
         self.last_step: int | None = None
         self.tracks: dict[int, list[Track]] = {}  # by step, until they are collected
         self.latencies: list[float] = []
         self.health = Health()
-        self.failure: str | None = None
+        self.failure: str | None = None  # stays, even if it is restarted
+        log_file.write_bytes(b"")
+        self.start()
+
+    def start(self) -> None:
+        self.said: set[str] = set()
         ours, theirs = socket.socketpair()
-        with ours, theirs, log_file.open("wb") as log:
+        with ours, theirs, self.log_file.open("ab") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-m", "meshtrack", *arguments, f"--conductor={theirs.fileno()}"],
+                [sys.executable, "-m", "meshtrack", *self._arguments, f"--conductor={theirs.fileno()}"],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                pass_fds=[theirs.fileno()],
+                pass_fds=[theirs.fileno(), *self._inherited],
                 cwd=Path(meshtrack.__file__).parents[1],  # so that -m finds this code, not the user's
                 start_new_session=True,  # Ctrl-C reaches only the emulator, which stops the rest in order
             )
@@ -50,10 +59,10 @@ class Child:
     def has_passed(self, step: int) -> bool:
         return self.last_step is not None and self.last_step >= step
 
-    def listen(self) -> bool:
-        """Take in one message. False when the process has gone."""
+    def listen(self) -> dict[str, Any] | None:
+        """Take in one message. None when the process has gone."""
         if (message := self.line.receive()) is None:
-            return False
+            return None
         self.said.add(message["kind"])
         if message["kind"] == "result":
             self.last_step, self.health = message["step"], Health.model_validate(message["health"])
@@ -61,7 +70,7 @@ class Child:
             self.tracks[message["step"]] = [
                 Track(**{**fields, "covariance": tuple(fields["covariance"])}) for fields in message["tracks"]
             ]
-        return True
+        return message
 
     def end(self, patience: float) -> int:
         """Close the line, which stops the process, and kill it if it lingers. Gives its exit status."""

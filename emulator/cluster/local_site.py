@@ -1,12 +1,18 @@
 """A site moved to free loopback ports, with every sensor fed by the emulator."""
 
+import logging
 import socket
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
+from fusion_center.web.address import ip_of
 from meshtrack.documents import dump_document
 from meshtrack.site import Site, load_site
+from meshtrack.site_schema import split_address
+
+log = logging.getLogger(__name__)
 
 
 def write_local_site(site: Site, path: Path, with_center: bool, reservations: ExitStack) -> Site:
@@ -18,6 +24,7 @@ def write_local_site(site: Site, path: Path, with_center: bool, reservations: Ex
         document = site.document()
         document.pop("center", None)
         document.get("site", {}).pop("insecure", None)
+        _keep_feeds_local(document, site.source.parent)
         if with_center:
             document["center"] = {"address": reserve_address(holder), "publish": reserve_address(holder)}
         for node in document["node"]:
@@ -25,6 +32,19 @@ def write_local_site(site: Site, path: Path, with_center: bool, reservations: Ex
             node.setdefault("sensor", {}).update(driver="feed", port=f"tcp://{reserve_address(holder)}")
     path.write_text(dump_document(document), encoding="utf-8")
     return load_site(path)
+
+
+def _keep_feeds_local(document: dict[str, Any], folder: Path) -> None:
+    """Emulated targets must not reach a real home or a real TAK server."""
+    for table in ("mqtt", "cot"):
+        if table in document:
+            address = document[table]["address"]
+            ip = ip_of(split_address(address.rpartition("://")[2])[0].strip("[]"))
+            if not (ip and ip.is_loopback):
+                del document[table]
+                log.info("[%s] is left out of the emulation: %s is not a loopback address", table, address)
+    for key in {"password_file", "ca_file"} & document.get("mqtt", {}).keys():
+        document["mqtt"][key] = str((folder / document["mqtt"][key]).resolve())  # the site file moves
 
 
 def reserve_address(holder: ExitStack) -> str:

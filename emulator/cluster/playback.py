@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from emulator.cluster.child import Child
 from emulator.cluster.processes import Cluster
+from emulator.cluster.switching import switch_in_lockstep, switch_in_real_time
 from meshtrack.conductor import LOCKSTEP_ALLOWANCE
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.inbox import WINDOW
@@ -34,13 +35,12 @@ def bring_up(cluster: Cluster, first: int, show: Callable[[int], None]) -> None:
     patience = LOCKSTEP_ALLOWANCE + 2 * len(cluster.children)
     cluster.wait_for_all(lambda child: "up" in child.said, patience, count)
     count()
-    cluster.connect_feeds()
-    cluster.tell_all("link", first=first)
-    cluster.wait_for_all(lambda child: "linked" in child.said and cluster.feed_is_open(child), patience)
+    cluster.link(first, patience)
 
 
 def in_lockstep(cluster: Cluster, steps: Steps) -> Iterator[Pictures]:
     for step, scans in steps:
+        switch_in_lockstep(cluster, step)
         cluster.feed(scans)
         for child in cluster.running:
             child.line.send("step", step=step, scans_fed=cluster.scans_fed[child.node])
@@ -52,12 +52,13 @@ def in_real_time(cluster: Cluster, steps: Steps, numbers: range) -> Iterator[Pic
     site = cluster.site
     shift = site.step_at(time.time() + _HEAD_START) - numbers.start
     unwritten, last = numbers.start + shift, numbers[-1] + shift
-    cluster.tell_all("run", first=unwritten, last=last)
+    cluster.tell_all("run", first=unwritten, last=last, shift=shift)
 
     def everyone_has_reported() -> bool:
         return all(child.has_passed(unwritten) for child in cluster.running)
 
     for step, scans in steps:
+        switch_in_real_time(cluster, step + shift, last, shift)
         # Scans go out a step before they are due. The agent keeps them until then.
         cluster.feed(scans, shift * site.step)
         due = time.monotonic() + site.time_of(step + shift) - time.time()

@@ -6,7 +6,7 @@ import re
 import resource
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -31,6 +31,7 @@ class Cluster:
         self.site, self.loop = site, loop
         self.children: list[Child] = []
         self.scans_fed: Counter[str | None] = Counter()
+        self.wishes: dict[str, bool] = {}  # from the dashboard: whether a node should run
         self._feeds = {
             name: links.dial(
                 zmq.PUSH, {"a feed": str(node.sensor.port).removeprefix("tcp://")}, queue=MAX_SCANS * 4
@@ -40,24 +41,34 @@ class Cluster:
 
     @property
     def running(self) -> list[Child]:
-        return [child for child in self.children if child.failure is None]
+        return [child for child in self.children if child.state == "running"]
 
-    def launch(self, node: str | None, seed: int, log_file: Path) -> None:
+    def launch(
+        self,
+        node: str | None,
+        seed: int,
+        log_file: Path,
+        options: Sequence[str] = (),
+        inherited: Sequence[int] = (),
+    ) -> None:
         role = ["center"] if node is None else ["agent", f"--node={node}"]
-        child = Child(node, [*role, str(self.site.source.resolve()), f"--seed={seed}"], log_file)
+        arguments = [*role, str(self.site.source.resolve()), f"--seed={seed}", *options]
+        child = Child(node, arguments, log_file, inherited)
         self.children.append(child)
-        self.loop.watch(child.line.source, partial(self._listen, child))
+        self.loop.watch(lambda: child.line.source(), partial(self._listen, child))  # a restart renews it
 
     def tell_all(self, kind: str, **fields: object) -> None:
         for child in self.running:
             child.line.send(kind, **fields)
 
-    def connect_feeds(self) -> None:
+    def link(self, first: int, patience: float) -> None:
+        """Wait until every link carries, the feeds too. ``first`` is the step that comes next."""
         for feed in self._feeds.values():
             feed.connect()
-
-    def feed_is_open(self, child: Child) -> bool:
-        return child.node is None or bool(self._feeds[child.node].socket.poll(0, zmq.POLLOUT))
+        for child in self.running:
+            child.said.discard("linked")
+        self.tell_all("link", first=first)
+        self.wait_for_all(lambda child: "linked" in child.said and self._feed_is_open(child), patience)
 
     def feed(self, scans: Iterable[Scan], delay: float = 0.0) -> None:
         """Send scans to their nodes as a user's detector would, with ``delay`` added to their times."""
@@ -85,12 +96,17 @@ class Cluster:
         for child in self.children:
             child.end(deadline - time.monotonic())
 
+    def _feed_is_open(self, child: Child) -> bool:
+        return child.node is None or bool(self._feeds[child.node].socket.poll(0, zmq.POLLOUT))
+
     def _listen(self, child: Child) -> None:
-        if not child.listen():
+        if (message := child.listen()) is None:
             self._lose(child, describe_exit(child.end(_TIME_TO_STOP)))
+        elif message["kind"] == "switch":
+            self.wishes[message["node"]] = message["running"]
 
     def _lose(self, child: Child, failure: str) -> None:
-        child.failure = failure
+        child.state, child.failure = "failed", failure
         log.error(
             "%s %s; going on without it. The end of %s:%s", child, failure, child.log_file, child.log_tail()
         )
@@ -99,7 +115,13 @@ class Cluster:
 
 @contextmanager
 def running_cluster(
-    site: Site, folder: Path, loop: EventLoop, seed: int, with_center: bool
+    site: Site,
+    folder: Path,
+    loop: EventLoop,
+    seed: int,
+    with_center: bool,
+    center_options: Sequence[str] = ("--no-http",),
+    center_inherits: Sequence[int] = (),
 ) -> Iterator[Cluster]:
     """Start the processes. Their site file and logs go in ``folder``."""
     _allow_open_files(16 * len(site.nodes) + 256)
@@ -109,7 +131,7 @@ def running_cluster(
         links = stack.enter_context(closing(Links(local)))
         cluster = stack.enter_context(closing(Cluster(local, loop, links)))
         if with_center:
-            cluster.launch(None, seed, folder / "center.log")
+            cluster.launch(None, seed, folder / "center.log", center_options, center_inherits)
         for number, name in enumerate(local.nodes, 1):
             cluster.launch(name, seed, folder / f"node-{number}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.log")
         yield cluster

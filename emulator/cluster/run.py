@@ -11,6 +11,7 @@ from pathlib import Path
 
 from emulator.cluster import summary
 from emulator.cluster.child import Child
+from emulator.cluster.outputs import Outputs, dashboard_options
 from emulator.cluster.playback import bring_up, in_lockstep, in_real_time
 from emulator.cluster.processes import Cluster, running_cluster
 from emulator.cluster.progress import Display, progress_display
@@ -39,6 +40,7 @@ class Emulation:
     seed: int = 0
     steps: int | None = None  # the length of a scenario, in place of its own
     filter_settings: dict[str, str | None] = field(default_factory=dict)
+    outputs: Outputs = field(default_factory=Outputs)
 
     @property
     def track_files(self) -> dict[str, Path]:
@@ -56,18 +58,24 @@ class _Outcome:
 def run_emulation(plan: Emulation) -> int:
     """Run, write the results and print the scores. Gives the exit status."""
     outcome, interrupted = _Outcome(), True
-    data = _open_data(plan)
-    site = data.site.with_filter(**plan.filter_settings)
-    for name in _RESULTS:  # an earlier run's must not pass for this one's
-        (plan.out / name).unlink(missing_ok=True)
     with ExitStack() as stack, suppress(Stopped):
+        listener = plan.outputs.listen(plan.with_center, stack)
+        data = _open_data(plan)
+        site = data.site.with_filter(**plan.filter_settings)
+        options = [*dashboard_options(listener, data.truth_file), *plan.outputs.recording_options(site)]
+        for name in _RESULTS:  # an earlier run's must not pass for this one's
+            (plan.out / name).unlink(missing_ok=True)
         loop = stack.enter_context(stoppable_loop())
         writers = {name: stack.enter_context(TrackWriter(path)) for name, path in plan.track_files.items()}
         display = stack.enter_context(progress_display())
+        inherited = [listener.socket.fileno()] if listener else []
         cluster = stack.enter_context(
-            running_cluster(site, plan.out / "cluster", loop, plan.seed, plan.with_center)
+            running_cluster(site, plan.out / "cluster", loop, plan.seed, plan.with_center, options, inherited)
         )
         outcome.children = cluster.children
+        if listener:
+            plan.outputs.announce(listener.url)  # requests wait in the socket until the center is up
+            listener.socket.close()
         _play(cluster, data, plan.fast, writers, display, outcome)
         interrupted = False
     _report(plan, data, site, outcome)
@@ -116,7 +124,7 @@ def _play(
         log.info("the center publishes tracks on tcp://%s", cluster.site.center.publish)
     played = in_lockstep(cluster, data.steps()) if fast else in_real_time(cluster, data.steps(), numbers)
     for pictures in played:
-        if not any(child.node for child in cluster.running):
+        if all(child.state == "failed" for child in cluster.children if child.node):
             return
         outcome.start_up_time = outcome.start_up_time or round(time.monotonic() - outcome.launched, 3)
         outcome.steps += 1

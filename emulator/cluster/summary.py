@@ -18,7 +18,7 @@ def process_summary(child: Child) -> dict[str, object]:
     if child.latencies:
         figures = np.percentile(child.latencies, [50, 95, 100]).round(6).tolist()
         latency = dict(zip(("median", "p95", "max"), figures, strict=True))
-    health = child.health.model_dump(exclude={"latency", *(() if child.node else _NODES_ONLY)})
+    health = child.health.model_dump(exclude={"latency", "clock", *(() if child.node else _NODES_ONLY)})
     return {"steps": len(child.latencies), "step_latency": latency, **health, "failure": child.failure}
 
 

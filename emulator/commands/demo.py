@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from emulator.cluster.outputs import Outputs
 from emulator.cluster.run import Emulation, run_emulation
-from emulator.commands.emulate import FastOption, OutOption
+from emulator.commands.emulate import FastOption, HttpPortOption, OutOption
 
 
 def demo(
@@ -16,6 +17,9 @@ def demo(
     ] = None,
     fast: FastOption = False,
     out: OutOption = Path("runs/demo"),
+    http_port: HttpPortOption = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard.")] = False,
 ) -> None:
-    """Run the paper's scenario as 30 agent processes and the center, then score and draw the tracks."""
-    raise typer.Exit(run_emulation(Emulation("paper", out, fast, steps=steps)))
+    """Run the paper's scenario as 30 agent processes and the center, with the dashboard; then score it."""
+    outputs = Outputs(http_port=http_port, browser=not no_browser)
+    raise typer.Exit(run_emulation(Emulation("paper", out, fast, steps=steps, outputs=outputs)))

@@ -5,12 +5,25 @@ from typing import Annotated
 
 import typer
 
+from emulator.cluster.outputs import Outputs
 from emulator.cluster.run import Emulation, run_emulation
+from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
+from fusion_center.web.address import DEFAULT_PORT
+from fusion_center.web.options import NoHttpOption
 from meshtrack.service import SeedOption
 
 OutOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 FastOption = Annotated[
     bool, typer.Option("--fast", help="Run in lockstep on virtual time, as fast as the processes can.")
+]
+HttpPortOption = Annotated[
+    int | None,
+    typer.Option(
+        min=0,
+        max=65535,
+        metavar="N",
+        help=f"The dashboard's port, on loopback; by default {DEFAULT_PORT}, or a free one if that is taken.",
+    ),
 ]
 
 
@@ -31,8 +44,16 @@ def emulate(
     ] = None,
     seed: SeedOption = 0,
     no_center: Annotated[bool, typer.Option("--no-center", help="Run the mesh alone.")] = False,
+    http_port: HttpPortOption = None,
+    no_http: NoHttpOption = False,
+    record: RecordOption = None,
+    max_bytes: MaxBytesOption = DEFAULT_MAX_BYTES,
+    retention: RetentionOption = None,
 ) -> None:
     """Run a data set or scenario on this machine: an agent process for each node, and the center."""
     settings = {"node": node_filter, "center": center_filter, "exchange": exchange}
-    plan = Emulation(source, out, fast, with_center=not no_center, seed=seed, filter_settings=settings)
+    outputs = Outputs(not no_http, http_port, record=record, max_bytes=max_bytes, retention=retention)
+    plan = Emulation(
+        source, out, fast, with_center=not no_center, seed=seed, filter_settings=settings, outputs=outputs
+    )
     raise typer.Exit(run_emulation(plan))

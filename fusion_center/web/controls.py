@@ -1,0 +1,25 @@
+"""What stands behind the server in emulation and in replay. The server calls these from its own threads."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Protocol
+
+
+class Playback(Protocol):
+    def state(self) -> dict[str, Any]:
+        """``start``, ``end``, ``position``, ``paused`` and ``speed``."""
+
+    def control(
+        self, paused: bool | None = None, position: float | None = None, speed: float | None = None
+    ) -> None: ...
+
+
+class Stage(Protocol):
+    """An emulation."""
+
+    @property
+    def stopped(self) -> Collection[str]: ...
+
+    def truth(self, step: int) -> Mapping[str, Sequence[float]] | None:
+        """Each target's position, or None if the truth says nothing of this step."""
+
+    def switch(self, node: str, running: bool) -> None: ...

@@ -1,0 +1,58 @@
+"""The command-line options of whatever serves the dashboard."""
+
+import os
+import re
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fusion_center.web.address import DEFAULT_PORT, TOKEN_VARIABLE
+from meshtrack.cli import missing_extra
+from meshtrack.errors import InputError
+
+HttpOption = Annotated[
+    str | None,
+    typer.Option(
+        "--http",
+        metavar="[HOST:]PORT",
+        help=f"Where the dashboard listens; by default 127.0.0.1:{DEFAULT_PORT}, or a free port if that "
+        "is taken. Any host but loopback needs a token.",
+    ),
+]
+TokenFileOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--token-file",
+        metavar="FILE",
+        help=f"A file with the token that HTTP clients must show; by default ${TOKEN_VARIABLE}, if set.",
+    ),
+]
+NoHttpOption = Annotated[bool, typer.Option("--no-http", help="Serve no dashboard and no HTTP feeds.")]
+
+
+def read_token(file: Path | None) -> str | None:
+    """The token from a file, or else from the environment."""
+    if file is not None:
+        with file.open("rb") as stream:
+            token = stream.read(4096).decode("utf-8-sig", errors="replace").strip()
+    elif not (token := os.environ.get(TOKEN_VARIABLE, "").strip()):
+        return None
+    if not re.fullmatch(r"[!-~]{16,512}", token):
+        raise InputError(
+            f"{file or TOKEN_VARIABLE}: expected a token of 16 to 512 ASCII characters with no space; "
+            "openssl rand -hex 16 makes one"
+        )
+    return token
+
+
+def why_no_dashboard(*, required: bool) -> str | None:
+    """What to install, if the server's libraries are missing. That is an error if it is ``required``."""
+    try:
+        import_module("fusion_center.web.server")
+    except ModuleNotFoundError as error:
+        if required or (advice := missing_extra(error)) is None:
+            raise
+        return f"no dashboard: {advice}"
+    return None

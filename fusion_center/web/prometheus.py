@@ -1,0 +1,57 @@
+"""The latest step as Prometheus metrics."""
+
+from collections.abc import Iterator, Mapping
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from fusion_center.web.latest import Latest
+
+_NODE_GAUGES = {
+    "step_time": ("step_seconds", "From the step's due time to the node's tracks"),
+    "traffic": ("traffic_bytes_per_second", "Sent to the neighbours and the center"),
+    "clock_offset": ("clock_offset_seconds", "How far the node's clock is ahead of the center's"),
+}
+
+
+class StepCollector(Collector):
+    def __init__(self, latest: Latest) -> None:
+        self._latest = latest
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("meshtrack_stream_clients", "Open WebSockets", self._latest.clients)
+        if (snapshot := self._latest.snapshot) is None:
+            return
+        health = snapshot.health
+        yield GaugeMetricFamily("meshtrack_step_timestamp_seconds", "The latest step's end", snapshot.time)
+        yield GaugeMetricFamily("meshtrack_step_seconds", "From due time to tracks", health.latency)
+        yield CounterMetricFamily("meshtrack_skipped_steps", "Steps left out", health.skipped_steps)
+        yield CounterMetricFamily("meshtrack_missed_reports", "Reports not in time", health.missed_messages)
+        dropped = CounterMetricFamily("meshtrack_dropped_messages", "Refused messages", labels=["reason"])
+        for reason, count in health.dropped.items():
+            dropped.add_metric([reason], count)
+        yield dropped
+        tracks = {"mesh": len(snapshot.mesh), "center": len(snapshot.center)}
+        yield _gauge("tracks", "Tracks in the latest step", "source", tracks)
+        yield from self._of_nodes()
+
+    def _of_nodes(self) -> Iterator[Metric]:
+        nodes = self._latest.frame["nodes"]
+        counts = {state: sum(n["state"] == state for n in nodes) for state in ("live", "late", "lost")}
+        yield _gauge("nodes", "Nodes in each state", "state", counts)
+        heard = [node for node in nodes if node["state"] != "lost"]
+        yield _gauge("node_up", "0 if lost", "node", {n["id"]: int(n["state"] != "lost") for n in nodes})
+        yield _gauge(
+            "node_sensor_up", "0 if down", "node", {n["id"]: int(n["sensor"] == "ok") for n in heard}
+        )
+        for key, (name, meaning) in _NODE_GAUGES.items():
+            yield _gauge(
+                f"node_{name}", meaning, "node", {n["id"]: n[key] for n in nodes if n[key] is not None}
+            )
+
+
+def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"meshtrack_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family

@@ -1,0 +1,172 @@
+"""The routes. Those that read are coroutines, so they share the one thread that may touch ``Latest``."""
+
+import asyncio
+from contextlib import suppress
+from pathlib import Path
+
+from fastapi import FastAPI, HTTPException, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi.exceptions import RequestValidationError
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.exposition import choose_encoder
+from pydantic_core import to_json
+from starlette.types import Receive, Scope, Send
+
+from fusion_center.watchlist import Watchlist
+from fusion_center.web import schema
+from fusion_center.web.controls import Playback, Stage
+from fusion_center.web.frames import Object, site_object
+from fusion_center.web.latest import Latest
+from fusion_center.web.prometheus import StepCollector
+from meshtrack.errors import InputError, suggestion
+from meshtrack.published import SCHEMA_VERSION
+from meshtrack.site import Site
+
+MAX_STREAMS = 200
+
+_STATIC = Path(__file__).with_name("static")
+_STALLED_STEPS, _STALLED_SECONDS = 5, 10.0  # both must have passed without a step
+
+
+def make_app(
+    site: Site, latest: Latest, watchlist: Watchlist, stage: Stage | None, playback: Playback | None
+) -> FastAPI:
+    app = FastAPI(
+        title="meshtrack",
+        version=str(SCHEMA_VERSION),
+        description="Tracks and node health. The WebSocket at /api/stream sends both after every step.",
+        docs_url=None,  # FastAPI's pages load their scripts from the internet
+        redoc_url=None,
+    )
+    app.exception_handler(RequestValidationError)(_explain)
+    mode: schema.Mode = "emulation" if stage else "replay" if playback else "live"
+    _add_feeds(app, site, latest, mode)
+    _add_particles(app, site, watchlist)
+    _add_stream(app, latest)
+    _add_monitoring(app, site, latest, mode)
+    if stage:
+        _add_node_control(app, site, stage)
+    if playback:
+        _add_playback_control(app, latest, playback)
+    _add_page(app)
+    return app
+
+
+def _add_feeds(app: FastAPI, site: Site, latest: Latest, mode: schema.Mode) -> None:
+    described = site_object(site, mode)
+
+    def part(*keys: str) -> Response:
+        return _json({"version": SCHEMA_VERSION, **{key: latest.frame[key] for key in ("time", *keys)}})
+
+    @app.get("/api/site", response_model=schema.Site)
+    async def get_site() -> Response:
+        """The nodes, their sensors and links, and the zones."""
+        return _json(described)
+
+    @app.get("/api/tracks", response_model=schema.Tracks)
+    async def get_tracks() -> Response:
+        """The latest step's tracks: the mesh's joint picture, and the central filter's."""
+        return part("mesh", "center")
+
+    @app.get("/api/nodes", response_model=schema.Nodes)
+    async def get_nodes() -> Response:
+        """How each node did in the latest step."""
+        return part("nodes")
+
+
+def _add_particles(app: FastAPI, site: Site, watchlist: Watchlist) -> None:
+    @app.get("/api/particles", response_model=schema.Particles)
+    async def get_particles(node: str) -> Response:
+        """A sample of a node's particles. The first call only asks the node for them, so keep polling."""
+        _require_node(site, node)
+        time, points = watchlist.ask(node)
+        return _json({"node": node, "time": time, "particles": points.round(3).tolist()})
+
+
+def _add_stream(app: FastAPI, latest: Latest) -> None:
+    async def send_frames(client: WebSocket) -> None:
+        text = ""
+        with suppress(WebSocketDisconnect, RuntimeError):  # the second is for a send after the close
+            while True:
+                text = await latest.text_after(text)
+                await client.send_text(text)  # waits while the client's buffer is full
+
+    @app.websocket("/api/stream")
+    async def stream(client: WebSocket) -> None:
+        await client.accept()
+        if latest.clients >= MAX_STREAMS:
+            await client.close(1013, "too many clients")
+            return
+        latest.clients += 1
+        sending = asyncio.create_task(send_frames(client))
+        try:
+            while (await client.receive())["type"] != "websocket.disconnect":
+                pass
+        finally:
+            latest.clients -= 1
+            sending.cancel()
+
+
+def _add_monitoring(app: FastAPI, site: Site, latest: Latest, mode: schema.Mode) -> None:
+    registry = CollectorRegistry()
+    registry.register(StepCollector(latest))
+    ProcessCollector(registry=registry)
+
+    @app.get("/healthz", response_model=schema.Status, responses={503: {"model": schema.Status}})
+    async def get_health() -> Response:
+        """Whether the center is stepping."""
+        stalled = mode != "replay" and latest.age > max(_STALLED_STEPS * site.step, _STALLED_SECONDS)
+        status = "starting" if latest.snapshot is None else "stalled" if stalled else "ok"
+        return _json({"status": status, "time": latest.frame["time"]}, 200 if status == "ok" else 503)
+
+    @app.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+    async def get_metrics() -> Response:
+        """Metrics in Prometheus's text format."""
+        encode, media_type = choose_encoder("text/plain")
+        return Response(encode(registry), media_type=media_type)
+
+
+def _add_node_control(app: FastAPI, site: Site, stage: Stage) -> None:
+    @app.post("/api/control/node")
+    def control_node(order: schema.NodeOrder) -> schema.NodeOrder:
+        """Stop or start a node's process, before the next step."""
+        _require_node(site, order.node)
+        stage.switch(order.node, order.action == "start")
+        return order
+
+
+def _add_playback_control(app: FastAPI, latest: Latest, playback: Playback) -> None:
+    @app.post("/api/control/playback")
+    async def control_playback(order: schema.PlaybackOrder) -> Response:
+        """Pause, seek or change the speed."""
+        try:
+            await asyncio.to_thread(playback.control, **order.model_dump())
+        except (InputError, ValueError) as error:
+            raise HTTPException(422, str(error)) from None
+        latest.refresh()  # a pause brings no new step to say so
+        return _json(playback.state())
+
+
+def _add_page(app: FastAPI) -> None:
+    """As the fallback, not a mount at /, so that a route that does not exist is a 404 for every method."""
+    files = StaticFiles(directory=_STATIC, html=True, check_dir=False)
+    not_found = app.router.default
+
+    async def fallback(scope: Scope, receive: Receive, send: Send) -> None:
+        await (files if scope.get("method") in ("GET", "HEAD") else not_found)(scope, receive, send)
+
+    app.router.default = fallback
+
+
+def _require_node(site: Site, name: str) -> None:
+    if name not in site.nodes:
+        raise HTTPException(404, f"there is no node {name[:80]!r}; {suggestion(name[:80], site.nodes)}")
+
+
+async def _explain(_request: Request, error: RequestValidationError) -> Response:
+    first = error.errors()[0]
+    return _json({"detail": f"{'.'.join(map(str, first['loc']))!a}: {first['msg']}"}, 422)
+
+
+def _json(content: Object, status: int = 200) -> Response:
+    return Response(to_json(content, inf_nan_mode="null"), status, media_type="application/json")

@@ -1,0 +1,109 @@
+"""The bodies of requests and answers, as OpenAPI describes them. See docs/http.md."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Point = Annotated[list[float], Field(min_length=2, max_length=2, description="East and north")]
+Time = Annotated[float | None, Field(description="The end of the step in seconds; null before the first")]
+Mode = Literal["live", "emulation", "replay"]
+
+
+class Track(BaseModel):
+    time: float
+    source: Literal["mesh", "center"]
+    id: str
+    position: Point
+    velocity: Point
+    uncertainty: list[list[float]] = Field(description="The position's covariance, in square metres")
+    existence: float
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+class Tracks(BaseModel):
+    version: int
+    time: Time
+    mesh: list[Track]
+    center: list[Track]
+
+
+class NodeState(BaseModel):
+    id: str
+    state: Literal["live", "late", "lost"]
+    active: bool = Field(description="It detected something in this step, or owns a track")
+    sensor: Literal["ok", "down"]
+    sensor_reason: str
+    step_time: float | None = Field(description="Seconds from the step's due time to its tracks")
+    traffic: float | None = Field(description="Bytes a second, to its neighbours and the center")
+    clock_offset: float | None = Field(description="Seconds by which its clock is ahead of the center's")
+    stopped: bool = Field(description="It was stopped on purpose, in emulation")
+
+
+class Nodes(BaseModel):
+    version: int
+    time: Time
+    nodes: list[NodeState]
+
+
+class SiteNode(BaseModel):
+    id: str
+    position: Point
+    heading: float = Field(description="Degrees, clockwise from north")
+    range: float
+    field_of_view: float
+    neighbours: list[str]
+
+
+class Zone(BaseModel):
+    name: str
+    polygon: list[Point]
+
+
+class Origin(BaseModel):
+    latitude: float
+    longitude: float
+
+
+class Filters(BaseModel):
+    node: str
+    center: str
+
+
+class Site(BaseModel):
+    version: int
+    name: str
+    step: float
+    communication_radius: float
+    area: list[Point] | None
+    origin: Origin | None
+    zones: list[Zone]
+    nodes: list[SiteNode]
+    filter: Filters
+    mode: Mode
+
+
+class Particles(BaseModel):
+    node: str
+    time: Time
+    particles: list[Point]
+
+
+class Status(BaseModel):
+    status: Literal["ok", "starting", "stalled"]
+    time: Time
+
+
+class Order(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class NodeOrder(Order):
+    node: str
+    action: Literal["stop", "start"]
+
+
+class PlaybackOrder(Order):
+    paused: bool | None = None
+    position: float | None = None
+    speed: float | None = Field(default=None, gt=0, le=1000)
