@@ -10,11 +10,17 @@ import numpy as np
 
 from meshtrack.errors import InputError, suggestion
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
-from tests.benchmarks import accuracy, cluster, comparison, scale
+from tests.benchmarks import accuracy, cluster, comparison, consumers, scale
 from tests.benchmarks.report import paragraph, progress
 from tests.benchmarks.scenes import RECORDED, available
 
-PARTS = {"accuracy": accuracy, "stonesoup": comparison, "scale": scale, "cluster": cluster}
+PARTS = {
+    "accuracy": accuracy,
+    "stonesoup": comparison,
+    "scale": scale,
+    "cluster": cluster,
+    "consumers": consumers,
+}
 
 
 def _parser():
