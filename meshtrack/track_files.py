@@ -79,21 +79,42 @@ def _read_positions(path: Path, name_column: str) -> Rows:
     return rows
 
 
-def write_data_set(folder: str | Path, site: Site, scans: Iterable[Scan], truth: Rows | None = None) -> None:
-    """Write a data set that ``load_data_set`` reads back, to the micrometre and microsecond."""
+def write_data_set(
+    folder: str | Path, site: Site, scans: Iterable[Scan], truth: Rows | None = None, *, exact: bool = False
+) -> None:
+    """Write a data set that ``load_data_set`` reads back, to the micrometre and microsecond.
+
+    With ``exact``, detections keep all their digits, and the file lists every scan even if none is empty.
+    """
     folder = Path(folder)
     with ExitStack() as files:
         draft = files.enter_context(replace_file(folder / SITE_FILE))
         draft.write_text(dump_document(site.document()), encoding="utf-8")
         write = files.enter_context(_table_writer(folder / MEASUREMENTS_FILE, ("time", "node", "x", "y")))
-        for scan in scans:
+        for scan in _with_an_empty_scan(scans) if exact else scans:
             for x, y in scan.detections.tolist() or [(np.nan, np.nan)]:
-                write(_position_row(scan.time, scan.node, x, y))
+                write(_position_row(scan.time, scan.node, x, y, repr if exact else _decimal))
         if truth is not None:
             write = files.enter_context(_table_writer(folder / TRUTH_FILE, ("time", "target", "x", "y")))
             for time, code, (x, y) in zip(truth.times, truth.codes, truth.points, strict=True):
                 write(_position_row(time, truth.names[code], x, y))
 
 
-def _position_row(time: float, name: str, x: float, y: float) -> list[str]:
-    return [_decimal(time), protect_name(name), *(("", "") if np.isnan(x) else (_decimal(x), _decimal(y)))]
+def _with_an_empty_scan(scans: Iterable[Scan]) -> Iterator[Scan]:
+    """An empty row marks a file as listing every scan. Beside a scan's detections it changes nothing else."""
+    last, any_empty = None, False
+    for scan in scans:
+        if last is not None:
+            any_empty |= not len(last.detections)
+            yield last
+        last = scan
+    if last is not None:
+        if not any_empty:  # not as the last row, which a reader would take for a file cut short
+            yield Scan(last.time, last.node)
+        yield last
+
+
+def _position_row(
+    time: float, name: str, x: float, y: float, number: Callable[[float], str] = _decimal
+) -> list[str]:
+    return [_decimal(time), protect_name(name), *(("", "") if np.isnan(x) else (number(x), number(y)))]

@@ -1,6 +1,8 @@
 """``meshtrack track``: a filter over a data set or scenario, in one process."""
 
 import sys
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -9,10 +11,12 @@ from rich.console import Console
 from rich.progress import track as with_progress
 from typer import Argument, Option
 
+from meshtrack.center_log import CENTER_LOG_FILE, CenterLog, load_center_log
 from meshtrack.data_set import FILES, DataSet, load_data_set
 from meshtrack.errors import InputError
-from meshtrack.filters import make_filter
+from meshtrack.filters import CENTRAL_FILTERS, make_filter
 from meshtrack.filters.interface import Tracker
+from meshtrack.records import Scan
 from meshtrack.text import refuse_to_overwrite
 from meshtrack.track_files import TrackWriter
 
@@ -37,6 +41,10 @@ def track(
         Path | None,
         Option(metavar="DIR", help="Keep a scenario's data set, with its truth, in a new folder."),
     ] = None,
+    all_scans: Annotated[
+        bool,
+        Option("--all-scans", help="On an exported recording: ignore the center's gaps and restarts."),
+    ] = False,
 ) -> None:
     """Run a filter over a data set or scenario, in one process, and write its tracks."""
     refuse_to_overwrite(out, [site, measurements])
@@ -48,10 +56,26 @@ def track(
         else:
             folder = save_data or Path(scratch)
             _simulate(source, seed, folder, out)
-        refuse_to_overwrite(out, [folder / file for file in FILES])
+        refuse_to_overwrite(out, [folder / file for file in (*FILES, CENTER_LOG_FILE)])
         data = load_data_set(folder, site=site, measurements=measurements)
-    count = _run(make_filter(data.site.with_filter(exchange=exchange), name, seed=seed), data, out)
-    print(f"{out}: {count} track{'s' * (count != 1)} in {len(data.step_range)} steps", file=sys.stderr)
+        as_recorded = name in CENTRAL_FILTERS and not all_scans and measurements is None
+        center_log = _center_log(folder, data) if as_recorded else None
+    if center_log:
+        total, steps = center_log.step_count, center_log.follow(data.steps())
+    else:
+        total, steps = len(data.step_range), ((step, scans, False) for step, scans in data.steps())
+    new_filter = partial(make_filter, data.site.with_filter(exchange=exchange), name, seed=seed)
+    count = _run(new_filter, steps, total, out)
+    print(f"{out}: {count} track{'s' * (count != 1)} in {total} steps", file=sys.stderr)
+
+
+def _center_log(folder: Path, data: DataSet) -> CenterLog | None:
+    """What the center did, if the data set is a recording's and still has the same steps."""
+    center_log = load_center_log(folder)
+    if center_log is None or not center_log.run or center_log.step != data.site.step:
+        return None
+    print(f"following {folder / CENTER_LOG_FILE}; --all-scans ignores it", file=sys.stderr)
+    return center_log
 
 
 def _simulate(source: str, seed: int, folder: Path, out: Path) -> None:
@@ -65,15 +89,18 @@ def _simulate(source: str, seed: int, folder: Path, out: Path) -> None:
     scenario.open_source(source, seed, folder)
 
 
-def _run(tracker: Tracker, data: DataSet, out: Path) -> int:
+def _run(
+    new_filter: Callable[[], Tracker], steps: Iterable[tuple[int, list[Scan], bool]], total: int, out: Path
+) -> int:
     """Write the tracks of every step, and count their ids."""
     ids: set[str] = set()
-    steps = data.steps()
+    tracker = new_filter()
     if sys.stderr.isatty():
-        console = Console(stderr=True)
-        steps = iter(with_progress(steps, "Tracking", len(data.step_range), console=console, transient=True))
+        steps = with_progress(steps, "Tracking", total, console=Console(stderr=True), transient=True)
     with TrackWriter(out) as writer:
-        for step, scans in steps:
+        for step, scans, afresh in steps:
+            if afresh:
+                tracker = new_filter()
             tracks = tracker.step(step, scans)
             writer.write(tracks)
             ids.update(found.id for found in tracks)

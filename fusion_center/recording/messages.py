@@ -6,6 +6,7 @@ needs a new FORMAT with a reader for the old one.
 
 import json
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, Self
 
 from pydantic import BaseModel, Field
@@ -78,6 +79,9 @@ class Status(Message):
     count: int
     live: list[str]
     health: Health
+    last_health: dict[str, Health] = Field(default_factory=dict, description="Of nodes not heard in time.")
+    clock_offsets: dict[str, float] = Field(default_factory=dict)
+    warnings: list[str] = Field(default_factory=list)
 
 
 class Scans(Message):
@@ -126,8 +130,18 @@ CHANNELS = dict(enumerate(TOPICS, 1))  # fixed by the format, so that any chunk 
 
 def step_messages(snapshot: Snapshot, count: int) -> dict[str, Message]:
     step, time = snapshot.step, snapshot.time
+    status = Status(
+        step=step,
+        time=time,
+        count=count,
+        live=sorted(snapshot.live),
+        health=snapshot.health,
+        last_health={n: health for n, health in snapshot.last_health.items() if n not in snapshot.reports},
+        clock_offsets=dict(snapshot.clock_offsets),
+        warnings=list(snapshot.warnings),
+    )
     return {
-        STATUS: Status(step=step, time=time, count=count, live=sorted(snapshot.live), health=snapshot.health),
+        STATUS: status,
         SCANS: Scans(step=step, time=time, scans=ScanEntry.of(snapshot.scans)),
         MESH: Tracks(step=step, time=time, tracks=TrackEntry.of(snapshot.mesh)),
         CENTER: Tracks(step=step, time=time, tracks=TrackEntry.of(snapshot.center)),
@@ -145,12 +159,15 @@ def log_time(time: float) -> int:
     return min(max(round(time * 1e6) * 1000, 0), 2**64 - 1)
 
 
+@cache
 def json_schema(kind: type[Message]) -> bytes:
-    """With references written out, since not every viewer follows them."""
+    """With no references and no unions, which not every viewer follows. None is never written."""
     schema = kind.model_json_schema()
     definitions = schema.pop("$defs", {})
 
     def written_out(part: dict[str, Any]) -> dict[str, Any]:
+        if "anyOf" in part:
+            return dict(next(choice for choice in part["anyOf"] if choice != {"type": "null"}))
         if "$ref" not in part:
             return part
         whole: dict[str, Any] = copy(definitions[part["$ref"].rpartition("/")[2]])

@@ -7,7 +7,7 @@ import typer
 from pydantic import ByteSize, TypeAdapter, ValidationError
 
 DEFAULT_MAX_BYTES = 64_000_000
-LEAST_BYTES = 10_000
+LEAST_BYTES = 100_000
 
 
 def _size(text: str | int) -> int:
@@ -16,7 +16,7 @@ def _size(text: str | int) -> int:
     except (ValidationError, OverflowError):
         size = 0
     if size < LEAST_BYTES:
-        raise typer.BadParameter(f"expected a size of 10kB or more, such as 500MB or 2GiB, found {text!r}")
+        raise typer.BadParameter(f"expected a size of 100kB or more, such as 500MB or 2GiB, found {text!r}")
     return size
 
 

@@ -16,7 +16,7 @@ from meshtrack.site import Site
 _CHUNK_BYTES = 2**20  # before compression
 _MOST_CHUNKS = 20_000  # in a file: its index stays in memory until the file is finished
 _INDEX_BYTES = 125  # what a chunk adds to the summary at the file's end
-_SUMMARY_BYTES = 8000  # and what the schemas add
+_SUMMARY_BYTES = 800 + sum(len(json_schema(kind)) for kind in set(TOPICS.values()))  # the rest of it
 
 
 class _File:
@@ -31,6 +31,7 @@ class _File:
     def start(self) -> None:
         self.mcap.start(library=f"{NAME} {self._metadata['release']}; {LIBRARY_IDENTIFIER}")
         self.mcap.add_metadata(NAME, self._metadata)
+        self.stream.flush()
         schemas = {
             kind: self.mcap.register_schema(f"{NAME}.{kind.__name__}", "jsonschema", json_schema(kind))
             for kind in dict.fromkeys(TOPICS.values())
@@ -66,7 +67,7 @@ class RotatingWriter:
             self._run = run
         file = self._file or self._open()
         for topic, message in messages.items():
-            data, time = message.model_dump_json().encode(), log_time(message.time)
+            data, time = message.model_dump_json(exclude_none=True).encode(), log_time(message.time)
             file.mcap.add_message(file.channels[topic], time, data, time)
             file.unflushed += len(data)
         if file.unflushed >= min(_CHUNK_BYTES, self._max_bytes - file.finished_size):
@@ -75,7 +76,7 @@ class RotatingWriter:
     def flush(self) -> None:
         """Hand everything to the operating system, where it outlives this process."""
         if (file := self._file) and file.unflushed:
-            file.mcap.flush()
+            file.mcap.flush()  # type: ignore[no-untyped-call]
             file.chunks, file.unflushed = file.chunks + 1, 0
             if file.finished_size >= self._max_bytes or file.chunks >= _MOST_CHUNKS:
                 self.finish()

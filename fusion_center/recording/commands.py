@@ -1,0 +1,103 @@
+"""``meshtrack replay`` and ``meshtrack export``."""
+
+import logging
+import shlex
+import sys
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from fusion_center.recording.exporting import CENTER_FILE, Export, export_timeline
+from fusion_center.recording.playback import FASTEST, SLOWEST, Playback
+from fusion_center.recording.timeline import Timeline, open_recording
+from fusion_center.web import open_dashboard
+from fusion_center.web.options import HttpOption, TokenFileOption, read_token
+from meshtrack.errors import InputError
+from meshtrack.event_loop import Stopped, stoppable_loop
+
+RecordingArgument = Annotated[
+    Path, Argument(metavar="RECORDING", help="The folder that --record wrote, or one of its files.")
+]
+PartOption = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Which part, if the site changed or time went back. Default: the last."),
+]
+
+
+def replay(
+    recording: RecordingArgument,
+    speed: Annotated[float, Option(metavar="X", help="Times real time.")] = 1.0,
+    paused: Annotated[bool, Option("--paused", help="Wait at the first step.")] = False,
+    part: PartOption = None,
+    http: HttpOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Play a recording in the dashboard, with pause, seek and speed."""
+    if not SLOWEST <= speed <= FASTEST:
+        raise InputError(f"--speed: expected {SLOWEST:g} to {FASTEST:g}, found {speed:g}")
+    timeline = _open(recording, part)
+    playback = Playback(timeline, speed=speed, paused=paused)
+    with (
+        suppress(Stopped),
+        stoppable_loop() as loop,
+        open_dashboard(timeline.site, http, read_token(token_file), playback=playback) as dashboard,
+    ):
+        _say(f"playing {_span(timeline)} at {dashboard.url} ; Ctrl-C stops")
+        playback.play(dashboard.show, stopped=lambda: loop.wait(deadline=0))
+
+
+def export(
+    recording: RecordingArgument,
+    out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder for the data set.")],
+    part: PartOption = None,
+) -> None:
+    """Turn a recording into a data set, with the recorded tracks beside it."""
+    timeline = _open(recording, part)
+    result = export_timeline(timeline, out)
+    _say(f"{out}: {result.scans} scans in {result.steps} steps, {_span(timeline)}")
+    if result.late_scans:
+        _say(f"{result.late_scans} of the scans came late, so the central filter did not see them")
+    _say_how_to_repeat(result, out, timeline.site.filter.center)
+
+
+def _say_how_to_repeat(result: Export, out: Path, filter_name: str) -> None:
+    seeds = list(dict.fromkeys(run.seed for run in result.runs if run.exact_steps))
+    flawed = [run for run in result.runs if run.flaw]
+    for seed in seeds:
+        runs = [run for run in result.runs if run.seed == seed and run.exact_steps]
+        which = " of the runs from " + ", ".join(_moment(run.first) for run in runs) if len(seeds) > 1 else ""
+        command = ["meshtrack", "track", str(out), "--filter", filter_name, "--seed", str(seed)]
+        _say(f"to reproduce {CENTER_FILE}{which}: {shlex.join(command)} --out tracks.csv")
+    for run in flawed:
+        assert run.flaw
+        time, reason = run.flaw
+        _say(f"track cannot reproduce {CENTER_FILE} from {_moment(time)} to {_moment(run.last)}: {reason}")
+
+
+def _open(recording: Path, part: int | None) -> Timeline:
+    logging.basicConfig(level=logging.WARNING, format="warning: %(message)s")
+    parts = open_recording(recording)
+    if part is not None and part > len(parts):
+        raise InputError(f"{recording} has no part {part}; its last is {len(parts)}")
+    if part is None and len(parts) > 1:
+        _say(f"{recording} has {len(parts)} parts; using the last. Choose another with --part:")
+        for number, timeline in enumerate(parts, 1):
+            _say(f"  {number}: {timeline.site.name!r}, {_span(timeline)}")
+    return parts[(part or len(parts)) - 1]
+
+
+def _span(timeline: Timeline) -> str:
+    return " to ".join(_moment(timeline.site.time_of(timeline.steps[end])) for end in (0, -1))
+
+
+def _moment(time: float) -> str:
+    if not 1e9 <= time <= 1e11:  # not a Unix time of this age
+        return f"{time:.15g} s"
+    return datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

@@ -1,0 +1,46 @@
+import threading
+from queue import SimpleQueue
+
+import pytest
+
+from fusion_center.recording.playback import Playback
+from fusion_center.recording.timeline import open_recording
+from tests.recordings import record
+
+
+@pytest.fixture
+def playing(tmp_path):
+    """A paused playback with a gap of hours in it, and a function that gives what it shows next."""
+    record(tmp_path, [*range(1, 9), 100_000], late=[("b", 9)])
+    playback, shown, stop = (
+        Playback(open_recording(tmp_path)[0], paused=True),
+        SimpleQueue(),
+        threading.Event(),
+    )
+    thread = threading.Thread(target=playback.play, args=(shown.put, stop.is_set))
+    thread.start()
+    assert shown.get(timeout=30).step == 1
+    yield playback, lambda: shown.get(timeout=30)
+    stop.set()
+    thread.join()
+
+
+def test_every_control_shows_a_step_even_when_paused(playing):
+    playback, shown = playing
+    for control, step in [({"position": 1.0}, 4), ({"speed": 4}, 4), ({"position": -9}, 1), ({}, 1)]:
+        playback.control(**control)
+        assert shown().step == step
+    assert playback.state() == {"start": 0.25, "end": 25_000, "position": 0.25, "paused": True, "speed": 4}
+    playback.control(position=500, speed=float("nan"))
+    assert (shown().step, playback.state()["speed"]) == (100_000, 4)
+
+
+def test_it_plays_each_step_jumps_a_gap_stops_at_the_end_and_starts_again(playing):
+    playback, shown = playing
+    playback.control(paused=False, speed=100)
+    played = [shown() for _ in range(10)]
+    assert [snapshot.step for snapshot in played] == [*range(1, 10), 100_000]
+    assert [scan.node for scan in played[8].scans] == ["b"]  # from the late report
+    assert (playback.state()["paused"], playback.state()["position"]) == (True, 25_000)
+    playback.control(paused=False)
+    assert [shown().step, shown().step] == [1, 2]
