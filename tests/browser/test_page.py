@@ -119,12 +119,25 @@ def test_the_past_is_bounded_and_is_dropped_when_time_goes_back(page, dashboard)
             const mesh = ["stays", `a-${step}-0`].map((id) => ({...picture.frame.mesh[0], id}));
             picture.add({...picture.frame, step, mesh}, performance.now());
         }
-        return [picture.history.length, picture.marks.mesh.size, picture.marks.mesh.get("stays").trail.length];
+        const {history, marks} = picture;
+        return [history.length, marks.mesh.size, marks.mesh.get("stays").trail.length];
     }"""
     assert inside(page, script) == [240, 2, 40]
     dashboard.show(snapshot(SITE, 990, [track("stays")]))
     until(lambda: inside(page, "picture.history.length") == 1)
     assert inside(page, "picture.marks.mesh.get('stays').trail.length") == 1
+
+
+def test_no_line_is_drawn_across_steps_that_were_not_seen(page, dashboard):
+    dashboard.show(snapshot(SITE, 30, [track(x=9)]))
+    expect(page.locator("#clock")).to_have_text("t = 30.00 s")
+    until(lambda: is_inked(page, "motion", (9, 2)))
+    assert not is_inked(page, "motion", (7, 2))
+    blue_in_the_middle = """(canvas) => {
+        const {data} = canvas.getContext("2d").getImageData(canvas.width / 2, 0, 1, canvas.height);
+        return data.some((red, index) => index % 4 === 0 && data[index + 2] - red > 50);
+    }"""
+    assert not page.locator("#count-chart canvas").evaluate(blue_in_the_middle)
 
 
 def test_names_stay_text_and_nothing_comes_from_elsewhere(page):
@@ -163,7 +176,7 @@ def test_it_says_when_it_is_stale_and_comes_back_with_the_new_site(page, free_ad
     with open_dashboard(other, address, None) as dashboard:
         expect(page.locator("h1")).to_have_text("another")
         dashboard.show(snapshot(other, 1))
-        expect(status).to_contain_text("Live")
+        expect(page.locator("#count-live")).to_have_text("1")
         expect(page.locator("#nodes tr")).to_have_count(1)
 
 

@@ -3,6 +3,7 @@
 import { blankContext, setText } from "./dom.js";
 import { elapsed, roundLength } from "./format.js";
 import { line, paint, write } from "./pen.js";
+import { LONGEST_GAP } from "./picture.js";
 
 const DASHES = { truth: [2, 3], center: [5, 3], mesh: [] };
 const [LEFT, TOP, BOTTOM] = [30, 10, 18];
@@ -51,7 +52,10 @@ export class Chart {
     context.lineJoin = "round";
     for (const { name, points } of series) {
       paint(context, { stroke: name, width: 1.5, dash: DASHES[name] }, () =>
-        line(context, points.map(([step, value]) => [x(step), y(value)])));
+        points.forEach(([step, value], index) => {
+          const joined = index > 0 && step - points[index - 1][0] <= LONGEST_GAP;
+          context[joined ? "lineTo" : "moveTo"](x(step), y(value));
+        }));
     }
   }
 }

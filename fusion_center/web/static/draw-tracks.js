@@ -52,15 +52,16 @@ export function drawTracks(context, view, picture, layers, progress) {
     for (const { place } of marks) paint(context, marker, () => shape(context, place, crowded ? size * 0.65 : size));
   }
   const named = shown.filter(({ layer }) => layer !== "truth").reverse();
-  const label = labeller(context, view);
+  const nodes = picture.site.nodes.map(({ position }) => view.toScreen(position)).filter((place) => view.shows(place));
+  const label = labeller(context, view, nodes.map(([x, y]) => ({ x, y: y + 7, width: 20, height: 24 }))); // with the name below
   for (const { layer, marks } of named) {
     const chosen = marks.find(({ id }) => picture.isSelected(layer, id));
     if (!chosen) continue;
     paint(context, { stroke: "text", width: 1.5 }, () => shapes.circle(context, chosen.place, 12));
-    label(chosen.name, chosen.place, layer, LOOKS[layer].drop);
+    label(chosen, layer, LOOKS[layer].drop);
   }
   for (const { layer, marks } of layers.labels && !crowded ? named : []) {
-    for (const { name, place } of marks) label(name, place, layer, LOOKS[layer].drop);
+    for (const mark of marks) if (!picture.isSelected(layer, mark.id)) label(mark, layer, LOOKS[layer].drop);
   }
 }
 

@@ -10,7 +10,8 @@ export const duration = known((value) =>
   Math.abs(value) < 1 ? `${Math.round(value * 1000)} ms` : `${brief(value)} s`);
 export const offset = known((value) => (value >= 0.0005 ? "+" : "") + duration(value));
 export const traffic = known((value) => (value < 1e6 ? `${brief(value / 1e3)} kB/s` : `${brief(value / 1e6)} MB/s`));
-export const place = ([east, north]) => `${metres(east)} east, ${metres(north)} north`;
+export const place = ([east, north]) =>
+  `${metres(Math.abs(east))} ${east < 0 ? "west" : "east"}, ${metres(Math.abs(north))} ${north < 0 ? "south" : "north"}`;
 
 export function elapsed(seconds) {
   const whole = Math.max(0, Math.floor(seconds));

@@ -56,18 +56,28 @@ export function write(context, text, [x, y], colour, align = "left") {
   context.fillText(text, x, y);
 }
 
-/** Gives a function that writes a label to the right of a point, or the left at the edge, if there is room. */
-export function labeller(context, view) {
+const overlap = (a, b) =>
+  Math.abs(a.y - b.y) < (a.height + b.height) / 2 && Math.abs(a.x - b.x) < (a.width + b.width) / 2;
+
+/**
+ * Gives a function that labels a mark: clear of other labels or not at all, and clear of `obstacles` if it can.
+ * The side is chosen at the end of the mark's glide, so that it changes at most once a step.
+ */
+export function labeller(context, view, obstacles) {
   const placed = [];
-  return (text, [x, y], colour, drop) => {
-    if (!view.shows([x, y])) return;
-    const width = context.measureText(text).width + 6;
-    const box = { left: x + 9 + width > view.width ? x - 9 - width : x + 9, y: y + drop, width };
-    const overlaps = (other) =>
-      Math.abs(other.y - box.y) < 17 && other.left < box.left + width + 4 && box.left < other.left + other.width + 4;
-    if (placed.some(overlaps)) return;
+  return ({ name, place, track }, colour, drop) => {
+    if (!view.shows(place)) return;
+    const [x, y] = view.toScreen(track.position);
+    const width = context.measureText(name).width + 6;
+    const free = [drop, 2.6 * drop]
+      .flatMap((down) => [1, -1].map((side) => ({ x: x + side * (9 + width / 2), y: y + down, width, height: 15 })))
+      .filter((box) => Math.abs(box.x - view.width / 2) < (view.width - width) / 2)
+      .filter((box) => !placed.some((other) => overlap(box, other)));
+    const box = free.find((one) => !obstacles.some((other) => overlap(one, other))) ?? free[0];
+    if (!box) return;
     placed.push(box);
-    paint(context, { fill: "ground", alpha: 0.8 }, () => context.rect(box.left, box.y - 7, width, 14));
-    write(context, text, [box.left + 3, box.y], colour);
+    const middle = [place[0] + box.x - x, place[1] + box.y - y];
+    paint(context, { fill: "ground", alpha: 0.7 }, () => context.rect(middle[0] - width / 2, middle[1] - 7, width, 14));
+    write(context, name, middle, colour, "center");
   };
 }

@@ -4,7 +4,7 @@ import { shortName } from "./names.js";
 
 export const TRAIL_STEPS = 40;
 export const CHART_STEPS = 240;
-const LONGEST_GLIDE_STEPS = 8;
+export const LONGEST_GAP = 8; // steps; nothing glides or is joined by a line across more
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class Picture {
@@ -38,7 +38,7 @@ export class Picture {
     for (const [layer, marks] of Object.entries(this.marks)) {
       this.marks[layer] = follow(marks, frame[layer] ?? [], frame.step, progress);
     }
-    const glides = steps > 0 && steps <= LONGEST_GLIDE_STEPS && !calm.matches;
+    const glides = steps > 0 && steps <= LONGEST_GAP && !calm.matches;
     this.#glideTime = glides ? Math.min(now - this.arrival, 1000) : 0;
     if (steps !== 0 || resumed) this.arrival = now;
     this.frame = frame;
@@ -80,7 +80,8 @@ function follow(marks, tracks, step, progress) {
     const old = marks.get(id);
     const name = old?.name ?? shortName(id, taken);
     taken.add(name);
-    const trail = extend(old?.trail ?? [], { step, position: track.position }, TRAIL_STEPS);
+    const past = old && step - old.trail.at(-1).step <= LONGEST_GAP ? old.trail : [];
+    const trail = extend(past, { step, position: track.position }, TRAIL_STEPS);
     return [id, { id, name, track, trail, from: old ? positionOf(old, progress) : track.position }];
   }));
 }
