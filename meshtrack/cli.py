@@ -17,12 +17,23 @@ COMMANDS = {
     "emulate": ("emulator.commands.emulate", "Run a data set or scenario on a localhost cluster."),
     "track": ("emulator.commands.track", "Run a filter over a data set, in one process."),
     "score": ("emulator.commands.score", "Compare tracks with the truth."),
+    "replay": ("fusion_center.recording.commands", "Play a recording in the dashboard."),
+    "export": ("fusion_center.recording.commands", "Turn a recording into a data set."),
     "plot": ("emulator.commands.plot", "Draw tracks, truth and the site."),
     "study": ("emulator.commands.study", "Compare the filters over many draws of a scenario."),
 }
 
 # importable name: the extra that installs it
-EXTRAS = {"matplotlib": "study", "PIL": "study", "joblib": "study", "distributed": "dask"}
+EXTRAS = {
+    **dict.fromkeys(
+        ("fastapi", "mcap", "paho", "prometheus_client", "pyproj", "starlette", "uvicorn", "websockets"),
+        "center",
+    ),
+    "matplotlib": "study",
+    "PIL": "study",
+    "joblib": "study",
+    "distributed": "dask",
+}
 
 
 def missing_extra(error: ModuleNotFoundError) -> str | None:
