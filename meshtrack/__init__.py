@@ -9,14 +9,29 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from meshtrack.data_set import load_data_set
+    from meshtrack.devices import Command, Device, Frame
     from meshtrack.errors import InputError
     from meshtrack.filters import make_filter
     from meshtrack.records import Scan, Track
     from meshtrack.site import Site, load_site
 
-__all__ = ["InputError", "Scan", "Site", "Track", "load_data_set", "load_site", "make_filter"]
+__all__ = [
+    "Command",
+    "Device",
+    "Frame",
+    "InputError",
+    "Scan",
+    "Site",
+    "Track",
+    "load_data_set",
+    "load_site",
+    "make_filter",
+]
 
 _HOMES = {
+    "Command": "devices",
+    "Device": "devices",
+    "Frame": "devices",
     "InputError": "errors",
     "Scan": "records",
     "Site": "site",

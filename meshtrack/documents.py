@@ -87,10 +87,15 @@ def _advice(root: type[Table], parents: list[int | str], key: str) -> str:
     for name, field in table.model_fields.items():
         if (home := _table_in(field.annotation)) and key in home.model_fields:
             return f"it belongs under [{'.'.join(p for p in (*parents, name) if isinstance(p, str))}]"
+    return home_of(root, key) or suggestion(key, table.model_fields)
+
+
+def home_of(root: type[Table], key: str) -> str | None:
+    """Advice for a key that one of the document's top tables takes."""
     for name, field in root.model_fields.items():
         if (home := _table_in(field.annotation)) and key in home.model_fields:
             return f"it belongs under [{name}]"
-    return suggestion(key, table.model_fields)
+    return None
 
 
 def dump_document(document: Mapping[str, Any]) -> str:

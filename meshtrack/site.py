@@ -9,9 +9,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from meshtrack.documents import read_document, validate
+from meshtrack.documents import Table, read_document, validate
 from meshtrack.errors import InputError, suggestion
 from meshtrack.geometry import Footprint, Polygon
+from meshtrack.sensor_settings import settle_sensors
 from meshtrack.site_schema import (
     Center,
     CursorOnTarget,
@@ -36,6 +37,7 @@ class Node:
     sensor: Sensor
     period: float
     publish: str | None = None
+    options: Table | None = None  # the driver's own keys; None if it is not installed here
 
     @cached_property
     def footprint(self) -> Footprint:
@@ -128,10 +130,10 @@ def site_from_document(document: Mapping[str, Any], source: Path = Path("site.to
 
 def _resolve(file: SiteFile, source: Path) -> Site:
     nodes: dict[str, Node] = {}
-    for table in file.node:
+    for table, (sensor, options) in zip(file.node, settle_sensors(file, source), strict=True):
         if table.id in nodes:
             raise InputError(f"{source}: two nodes have the id {table.id!r}")
-        nodes[table.id] = _node(table, file)
+        nodes[table.id] = _node(table, sensor, options, file.site.step)
     _check_feeds(file, source)
     radius = file.site.communication_radius
     return Site(
@@ -164,9 +166,7 @@ def _check_feeds(file: SiteFile, source: Path) -> None:
         )
 
 
-def _node(table: NodeTable, file: SiteFile) -> Node:
-    own = {key: getattr(table.sensor, key) for key in table.sensor.model_fields_set}
-    sensor = file.sensor.model_copy(update=own)
+def _node(table: NodeTable, sensor: Sensor, options: Table | None, step: float) -> Node:
     x, y = table.position
-    period = sensor.period or file.site.step
-    return Node(table.id, (x, y), math.radians(table.heading), table.address, sensor, period, table.publish)
+    heading, period = math.radians(table.heading), sensor.period or step
+    return Node(table.id, (x, y), heading, table.address, sensor, period, table.publish, options)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from meshtrack.documents import Table
 
@@ -89,6 +89,8 @@ class Center(Table):
 class Sensor(Table):
     """A sensor's figures and driver. ``field_of_view`` is in degrees, as in the file."""
 
+    model_config = ConfigDict(extra="allow")  # the drivers' own keys, which sensor_settings checks
+
     range: float = Field(default=6.0, ge=0.01, le=1e6)
     field_of_view: float = Field(default=360.0, ge=0.1, le=360)
     noise_std: float = Field(default=0.1**0.5, ge=1e-4, le=1e4)
@@ -98,7 +100,11 @@ class Sensor(Table):
     period: Seconds | None = None
     driver: str = "feed"
     port: str | None = None
+    baud: int = Field(default=115_200, ge=50, le=20_000_000)
+    mirrored: bool = False
     data_set: str = "."
+
+    _typed = field_validator("driver", "port")(_can_be_typed)
 
 
 class NodeTable(Table):
