@@ -13,6 +13,7 @@ from meshtrack.errors import InputError
 COMMANDS = {
     "demo": ("emulator.commands.demo", "Run the paper's scenario as 30 agents and the center."),
     "agent": ("node_agent.command", "Run one node."),
+    "sensor": ("node_agent.sensor_command", "Show one sensor's scans, live or from a capture."),
     "center": ("fusion_center.command", "Run the fusion center."),
     "emulate": ("emulator.commands.emulate", "Run a data set or scenario on a localhost cluster."),
     "track": ("emulator.commands.track", "Run a filter over a data set, in one process."),

@@ -8,7 +8,7 @@ from typing import Any
 from meshtrack.devices import Device
 from meshtrack.documents import Table, home_of, validate
 from meshtrack.errors import InputError, suggestion
-from meshtrack.site_schema import NodeTable, Sensor, SiteFile
+from meshtrack.site_schema import FeedOptions, NodeTable, Sensor, SiteFile
 
 # Loaded by name, when a site uses them. Every program loads them, so they import nothing slow.
 DEVICES = {
@@ -17,7 +17,8 @@ DEVICES = {
     "nmea": "node_agent.devices.nmea:Nmea",
     "ti-mmwave": "node_agent.devices.ti_mmwave:TiMmwave",
 }
-SCAN_SOURCES = ("feed", "replay")  # drivers that have no device, defaults or keys of their own
+# The drivers that have no device and no defaults, with their own keys.
+SCAN_SOURCES: dict[str, type[Table]] = {"feed": FeedOptions, "replay": Table}
 FIGURES = ("range", "field_of_view", "noise_std", "period", "detection_probability", "clutter_rate")
 
 
@@ -56,6 +57,7 @@ def settle_sensors(file: SiteFile, source: object) -> list[tuple[Sensor, Table |
     kinds = {type(options) for _, options in settled if options is not None}
     if default := find_device(file.sensor.driver):
         kinds.add(default.Options)
+    kinds.add(SCAN_SOURCES.get(file.sensor.driver, Table))
     if all(options is not None for _, options in settled):
         known = [key for kind in kinds for key in kind.model_fields]
         _check_keys(file.sensor, known, f"{source}: sensor")
@@ -77,7 +79,7 @@ def _settle(node: NodeTable, shared: Mapping[str, Any], place: str) -> tuple[Sen
                 f"here too, or give {', '.join(missing)} in the site file)"
             )
         return sensor, None
-    schema = (device or Device).Options
+    schema = device.Options if device else SCAN_SOURCES[name]
     _check_keys(node.sensor, schema.model_fields, f"{place}, sensor")
     own = {key: value for key, value in given.items() if key in schema.model_fields}
     return sensor, validate(schema, own, f"{place}, sensor")

@@ -107,6 +107,10 @@ class Sensor(Table):
     _typed = field_validator("driver", "port")(_can_be_typed)
 
 
+class FeedOptions(Table):
+    frame: Literal["site", "sensor"] = "site"
+
+
 class NodeTable(Table):
     id: str = Field(min_length=1, max_length=64)
     position: Point

@@ -11,7 +11,7 @@ from meshtrack.pace import Tick
 from meshtrack.records import Scan
 from meshtrack.site import Node, Site
 from meshtrack.wire_messages import MAX_SCANS, MAX_TEXT, within_scan_limits
-from node_agent.drivers.interface import Driver
+from node_agent.drivers.interface import Driver, patience
 
 _LATEST = 1.0  # seconds by which a scan may miss its step and still be used
 _MOST_WAITING = 4 * MAX_SCANS
@@ -24,7 +24,7 @@ class Intake:
         self.late = 0
         self.fault: str | None = None  # why the sensor counts as down
         self._driver, self._site, self._loop = driver, site, loop
-        self._patience = math.ceil(max(3 * node.period, 2.0) / site.step)  # steps
+        self._patience = math.ceil(patience(node) / site.step)  # steps
         self._waiting: list[Scan] = []
         self._dropped: Counter[str] = Counter()
         self._received = self._silent_steps = 0
@@ -93,7 +93,8 @@ class Intake:
             self._objection = None
         elif self._driver.fault or self._silent_steps > self._patience:
             fault = (self._driver.fault or self._objection or "no scans are arriving")[:MAX_TEXT]
-        if fault and not self.fault:
+        # A driver's new reason is news. An objection's is not, as its figures change with every scan.
+        if fault and (not self.fault or (self._driver.fault and fault != self.fault)):
             log.warning("the sensor is down: %s", fault)
         elif scans and self.fault:
             log.info("the sensor is back")

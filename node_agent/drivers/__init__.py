@@ -1,24 +1,29 @@
-"""Sensor drivers. Each is a module here, loaded only when a node names it."""
+"""How scans reach an agent. The parsers of particular sensors are in ``node_agent.devices``."""
 
-from importlib import import_module
-
-from meshtrack.errors import InputError, suggestion
+from meshtrack.devices import Device
+from meshtrack.errors import InputError
 from meshtrack.links import Links
+from meshtrack.sensor_settings import find_device, unknown_driver
 from meshtrack.site import Node, Site
-from node_agent.drivers.interface import Driver
-
-# name in the site file: (module, class that takes the site, the node and the links)
-DRIVERS = {
-    "feed": ("node_agent.drivers.feed", "Feed"),
-    "replay": ("node_agent.drivers.replay", "Replay"),
-}
+from node_agent.drivers.feed import JsonLines, open_feed
+from node_agent.drivers.interface import Driver, Tap
+from node_agent.drivers.stream import Stream
 
 
-def open_driver(site: Site, node: Node, links: Links) -> Driver:
+def open_driver(site: Site, node: Node, links: Links, tap: Tap | None = None) -> Driver:
+    if node.sensor.driver == "feed":
+        return open_feed(site, node, links, tap)
+    if node.sensor.driver == "replay" and tap is None:
+        from node_agent.drivers.replay import Replay  # the readers of data sets are of no other use here
+
+        return Replay(site, node)
+    return Stream(site, node, parser_of(site, node), tap)
+
+
+def parser_of(site: Site, node: Node) -> type[Device]:
+    """What reads the raw bytes of a node's sensor."""
     name = node.sensor.driver
-    if name not in DRIVERS:
-        place = f"{site.source}: node {node.id!r}, sensor.driver"
-        raise InputError(f"{place}: unknown driver {name!r}; {suggestion(name, DRIVERS)}")
-    module, factory = DRIVERS[name]
-    driver: Driver = getattr(import_module(module), factory)(site, node, links)
-    return driver
+    if device := JsonLines if name == "feed" else find_device(name):
+        return device
+    problem = "the replay driver has no raw bytes" if name == "replay" else unknown_driver(name)
+    raise InputError(f"{site.source}: node {node.id!r}, sensor.driver: {problem}")

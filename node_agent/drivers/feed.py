@@ -1,11 +1,16 @@
-"""Scans that another program pushes to a ZeroMQ socket, as JSON."""
+"""Scans that another program sends as JSON: ZeroMQ messages, UDP datagrams, or lines on standard input."""
 
 import logging
+import math
 from collections import Counter
+from functools import partial
+from typing import Annotated, Any
 
+import numpy as np
 import zmq
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError
 
+from meshtrack.devices import Device, Frame
 from meshtrack.errors import InputError
 from meshtrack.event_loop import Source
 from meshtrack.links import Links, waiting_messages
@@ -13,25 +18,118 @@ from meshtrack.records import Scan
 from meshtrack.site import Node, Site
 from meshtrack.site_schema import split_address
 from meshtrack.wire_messages import MAX_DETECTIONS
+from node_agent.drivers.frames import Decoder, to_site_frame
+from node_agent.drivers.interface import Driver, Tap
+from node_agent.drivers.ports import STANDARD_INPUT
+from node_agent.drivers.stream import Stream
 
 _LARGEST = 2**20
 
 log = logging.getLogger(__name__)
 
 
-class FedScan(BaseModel):
+class _Fed(BaseModel):
     model_config = ConfigDict(extra="ignore", frozen=True, strict=True, allow_inf_nan=False)
 
+
+class _Cartesian(_Fed):
+    x: float
+    y: float
+
+
+class _Polar(_Fed):
+    range: float = Field(ge=0)
+    bearing: float
+
+
+def _form(detection: Any) -> str:
+    if not isinstance(detection, dict):
+        return "<pair>"
+    return "<polar>" if {"range", "bearing"} & detection.keys() and "x" not in detection else "<cartesian>"
+
+
+_Detection = Annotated[
+    Annotated[list[float], Field(min_length=2, max_length=2), Tag("<pair>")]
+    | Annotated[_Cartesian, Tag("<cartesian>")]
+    | Annotated[_Polar, Tag("<polar>")],
+    Discriminator(_form),
+]
+
+
+class FedScan(_Fed):
     time: float | None = Field(default=None, ge=-1e12, le=1e12)
-    detections: list[tuple[float, float]] = Field(max_length=MAX_DETECTIONS)
+    detections: list[_Detection] = Field(max_length=MAX_DETECTIONS)
 
 
-class Feed:
-    def __init__(self, site: Site, node: Node, links: Links) -> None:
-        self.dropped: Counter[str] = Counter()
-        self.fault: str | None = None
-        self._node = node.id
+class JsonMessages(Device):
+    """Takes whole messages, one a call."""
+
+    def parse(self, data: bytes, now: float) -> list[Frame]:
+        if not data.strip():
+            return []
+        try:
+            fed = FedScan.model_validate_json(data)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(str(part) for part in first["loc"] if not str(part).startswith("<"))
+            self._refuse(f"{place or 'message'}: {first['msg']}")
+            return []
+        self.fault = None
+        return [Frame([self._point(found) for found in fed.detections], time=fed.time, in_site_frame=True)]
+
+    def _point(self, found: list[float] | _Cartesian | _Polar) -> list[float]:
+        if isinstance(found, _Polar):
+            bearing = math.radians(found.bearing)
+            point = [found.range * math.sin(bearing), found.range * math.cos(bearing)]
+        else:
+            point = [found.x, found.y] if isinstance(found, _Cartesian) else found
+            if self.options.frame == "site":
+                return point
+        return list(to_site_frame(np.array(point), self.node))
+
+    def _refuse(self, reason: str) -> None:
+        self.fault = f"bad scan on the feed: {reason}"
+        self.dropped["scan_malformed"] += 1
+        if self.dropped["scan_malformed"] == 1:
+            log.warning("%s; more like it are only counted", self.fault)
+
+
+class JsonDatagrams(JsonMessages):
+    """Takes whole datagrams, each of one line or more."""
+
+    def parse(self, data: bytes, now: float) -> list[Frame]:
+        return [frame for line in data.split(b"\n") for frame in JsonMessages.parse(self, line, now)]
+
+
+class JsonLines(JsonMessages):
+    """Takes a stream of lines, split anywhere."""
+
+    _unfinished = b""
+
+    def parse(self, data: bytes, now: float) -> list[Frame]:
+        *lines, rest = (self._unfinished + data).split(b"\n")
+        self._unfinished = rest[: _LARGEST + 1]
+        frames = []
+        for line in lines:
+            if len(line) > _LARGEST:
+                self._refuse("a line is longer than 1 MiB")
+            else:
+                frames += super().parse(line, now)
+        return frames
+
+
+class ZeroMqFeed:
+    def __init__(self, site: Site, node: Node, links: Links, tap: Tap | None) -> None:
+        self._decoder, self._tap = Decoder(node, partial(JsonMessages, site, node)), tap
         self._socket = links.listen(zmq.PULL, _address(site, node), "the sensor's feed", largest=_LARGEST)
+
+    @property
+    def dropped(self) -> Counter[str]:
+        return self._decoder.dropped
+
+    @property
+    def fault(self) -> str | None:
+        return self._decoder.fault
 
     def source(self) -> Source:
         return self._socket
@@ -39,24 +137,23 @@ class Feed:
     def read(self, now: float) -> list[Scan]:
         scans = []
         for frames in waiting_messages(self._socket):
-            try:
-                fed = FedScan.model_validate_json(b"".join(frame.bytes for frame in frames))
-            except ValidationError as error:
-                self._refuse(error)
-            else:
-                scans.append(Scan(now if fed.time is None else fed.time, self._node, fed.detections))
-                self.fault = None
+            message = b"".join(frame.bytes for frame in frames)
+            if self._tap:
+                self._tap(message.replace(b"\n", b" ") + b"\n")
+            scans += self._decoder.decode(message, now)
         return scans
 
     def close(self) -> None:
         self._socket.close()
 
-    def _refuse(self, error: ValidationError) -> None:
-        first = error.errors()[0]
-        self.fault = f"bad scan on the feed: {'.'.join(map(str, first['loc'])) or 'message'}: {first['msg']}"
-        self.dropped["scan_malformed"] += 1
-        if self.dropped["scan_malformed"] == 1:
-            log.warning("%s; more like it are only counted", self.fault)
+
+def open_feed(site: Site, node: Node, links: Links, tap: Tap | None) -> Driver:
+    port = node.sensor.port or ""
+    if port == STANDARD_INPUT:
+        return Stream(site, node, JsonLines, tap)
+    if port.startswith("udp://"):
+        return Stream(site, node, JsonDatagrams, tap and (lambda data: tap(data.rstrip(b"\n") + b"\n")))
+    return ZeroMqFeed(site, node, links, tap)
 
 
 def _address(site: Site, node: Node) -> str | None:
@@ -68,6 +165,6 @@ def _address(site: Site, node: Node) -> str | None:
     except ValueError:
         raise InputError(
             f"{site.source}: node {node.id!r}, sensor.port: the feed driver expects an address such as "
-            f"'tcp://127.0.0.1:5700', found {node.sensor.port!r}"
+            f"'tcp://127.0.0.1:5700' or 'udp://127.0.0.1:5700', or '-', found {node.sensor.port!r}"
         ) from None
     return address

@@ -8,13 +8,12 @@ from collections import Counter
 
 from meshtrack.data_set import load_data_set
 from meshtrack.event_loop import Source
-from meshtrack.links import Links
 from meshtrack.records import Scan
 from meshtrack.site import Node, Site
 
 
 class Replay:
-    def __init__(self, site: Site, node: Node, links: Links) -> None:
+    def __init__(self, site: Site, node: Node) -> None:
         self.dropped: Counter[str] = Counter()
         self.fault: str | None = None
         data = load_data_set(site.source.parent / node.sensor.data_set, site=site.source)

@@ -1,0 +1,86 @@
+"""From a device's frames to scans: the mounting, the times, and a guard around the parser."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from meshtrack.devices import Device, Frame
+from meshtrack.errors import InputError
+from meshtrack.records import Floats, Scan
+from meshtrack.site import Node
+
+_MOST_REASONS = 32  # a health report has room for 64, the agent's own among them
+
+
+def to_site_frame(points: Floats, node: Node) -> Floats:
+    """Rows of x (right) and y (forward) as the site's x and y."""
+    sine, cosine = math.sin(node.heading), math.cos(node.heading)
+    side = -1 if node.sensor.mirrored else 1
+    with np.errstate(over="ignore", invalid="ignore"):  # a Scan refuses what is not finite
+        return points @ np.array([[side * cosine, -side * sine], [sine, cosine]]) + np.array(node.position)
+
+
+class Decoder:
+    """A node's parser, replaced at each connection and after each exception, and its counts."""
+
+    def __init__(self, node: Node, new_device: Callable[[], Device]) -> None:
+        self._node, self._new_device = node, new_device
+        self._device = new_device()
+        self._counts: Counter[str] = Counter()
+        self._failure: str | None = None
+        self._latest = -math.inf  # when the last frame arrived
+
+    @property
+    def fault(self) -> str | None:
+        return self._device.fault or self._failure
+
+    @property
+    def dropped(self) -> Counter[str]:
+        counts = list((self._counts + self._device.dropped).items())[:_MOST_REASONS]
+        return Counter({str(reason)[:64]: int(count) for reason, count in counts})
+
+    def restart(self, device: Device) -> None:
+        self._counts, self._device = self.dropped, device
+
+    def decode(self, data: bytes, now: float) -> list[Scan]:
+        try:
+            frames = list(self._device.parse(data, now))
+            scans = [
+                scan
+                for pair in zip(frames, self._times(frames, now), strict=True)
+                for scan in self._scan(*pair)
+            ]
+        except Exception as error:  # no input may stop the agent, whoever wrote the parser
+            self._failure = f"the {self._node.sensor.driver} driver failed: {error!r}"
+            self._counts["driver_error"] += 1
+            with suppress(Exception):
+                self.restart(self._new_device())
+            return []
+        if scans:
+            self._failure = None
+        return scans
+
+    def _times(self, frames: list[Frame], now: float) -> list[float]:
+        """Frames that arrive together were taken a period apart, but all after the frame before them."""
+        if not frames:
+            return []
+        gap = min(self._node.period, max(now - self._latest, 0) / len(frames))
+        self._latest = now
+        spread = (now - gap * later for later in reversed(range(len(frames))))
+        return [
+            time if frame.time is None else frame.time for frame, time in zip(frames, spread, strict=True)
+        ]
+
+    def _scan(self, frame: Frame, time: float) -> list[Scan]:
+        try:
+            scan = Scan(time, self._node.id, frame.detections)
+            if not frame.in_site_frame:
+                scan = Scan(time, scan.node, to_site_frame(scan.detections, self._node))
+        except InputError as error:
+            self._failure = str(error)
+            self._counts["scan_malformed"] += 1
+            return []
+        return [scan]
