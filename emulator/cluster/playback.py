@@ -61,6 +61,8 @@ def in_real_time(cluster: Cluster, steps: Steps, numbers: range) -> Iterator[Pic
         switch_in_real_time(cluster, step + shift, last, shift)
         # Scans go out a step before they are due. The agent keeps them until then.
         cluster.feed(scans, shift * site.step)
+        if cluster.terminals:
+            cluster.terminals.play(scans, shift * site.step)
         due = time.monotonic() + site.time_of(step + shift) - time.time()
         while unwritten <= step + shift and (
             cluster.loop.wait(everyone_has_reported, due) or unwritten < step + shift - 2 * WINDOW

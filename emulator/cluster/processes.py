@@ -15,6 +15,7 @@ import zmq
 
 from emulator.cluster.child import Child, describe_exit
 from emulator.cluster.local_site import write_local_site
+from emulator.cluster.terminals import Terminals
 from meshtrack.event_loop import EventLoop
 from meshtrack.links import Links
 from meshtrack.records import Scan
@@ -27,8 +28,8 @@ log = logging.getLogger(__name__)
 
 
 class Cluster:
-    def __init__(self, site: Site, loop: EventLoop, links: Links) -> None:
-        self.site, self.loop = site, loop
+    def __init__(self, site: Site, loop: EventLoop, links: Links, terminals: Terminals | None) -> None:
+        self.site, self.loop, self.terminals = site, loop, terminals
         self.children: list[Child] = []
         self.scans_fed: Counter[str | None] = Counter()
         self.wishes: dict[str, bool] = {}  # from the dashboard: whether a node should run
@@ -37,6 +38,7 @@ class Cluster:
                 zmq.PUSH, {"a feed": str(node.sensor.port).removeprefix("tcp://")}, queue=MAX_SCANS * 4
             )
             for name, node in site.nodes.items()
+            if node.sensor.driver == "feed"
         }
 
     @property
@@ -73,8 +75,9 @@ class Cluster:
     def feed(self, scans: Iterable[Scan], delay: float = 0.0) -> None:
         """Send scans to their nodes as a user's detector would, with ``delay`` added to their times."""
         for scan in scans:
-            text = json.dumps({"time": scan.time + delay, "detections": scan.detections.tolist()})
-            self.scans_fed[scan.node] += self._feeds[scan.node].send(text.encode())
+            if scan.node in self._feeds:
+                text = json.dumps({"time": scan.time + delay, "detections": scan.detections.tolist()})
+                self.scans_fed[scan.node] += self._feeds[scan.node].send(text.encode())
 
     def wait_for_all(
         self, ready: Callable[[Child], object], patience: float, meanwhile: Callable[[], None] = lambda: None
@@ -97,7 +100,7 @@ class Cluster:
             child.end(deadline - time.monotonic())
 
     def _feed_is_open(self, child: Child) -> bool:
-        return child.node is None or bool(self._feeds[child.node].socket.poll(0, zmq.POLLOUT))
+        return child.node not in self._feeds or bool(self._feeds[child.node].socket.poll(0, zmq.POLLOUT))
 
     def _listen(self, child: Child) -> None:
         if (message := child.listen()) is None:
@@ -122,14 +125,16 @@ def running_cluster(
     with_center: bool,
     center_options: Sequence[str] = ("--no-http",),
     center_inherits: Sequence[int] = (),
+    terminals: Terminals | None = None,
 ) -> Iterator[Cluster]:
     """Start the processes. Their site file and logs go in ``folder``."""
-    _allow_open_files(16 * len(site.nodes) + 256)
+    allow_open_files(site)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        local = write_local_site(site, folder / "site.toml", with_center, stack)
+        devices = terminals.sensor_keys if terminals else None
+        local = write_local_site(site, folder / "site.toml", with_center, stack, devices)
         links = stack.enter_context(closing(Links(local)))
-        cluster = stack.enter_context(closing(Cluster(local, loop, links)))
+        cluster = stack.enter_context(closing(Cluster(local, loop, links, terminals)))
         if with_center:
             cluster.launch(None, seed, folder / "center.log", center_options, center_inherits)
         for number, name in enumerate(local.nodes, 1):
@@ -137,7 +142,8 @@ def running_cluster(
         yield cluster
 
 
-def _allow_open_files(count: int) -> None:
+def allow_open_files(site: Site) -> None:
+    count = 20 * len(site.nodes) + 256
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < count:
         with suppress(ValueError, OSError):  # the run may fit all the same, and says so if it does not

@@ -13,17 +13,19 @@ from emulator.cluster import summary
 from emulator.cluster.child import Child
 from emulator.cluster.outputs import Outputs, dashboard_options
 from emulator.cluster.playback import bring_up, in_lockstep, in_real_time
-from emulator.cluster.processes import Cluster, running_cluster
+from emulator.cluster.processes import Cluster, allow_open_files, running_cluster
 from emulator.cluster.progress import Display, progress_display
+from emulator.cluster.terminals import Terminals
+from emulator.devices import MODELS
 from emulator.scenario import is_scenario, load_scenario, open_source
 from meshtrack.cli import missing_extra
 from meshtrack.data_set import FILES, DataSet
 from meshtrack.errors import InputError
-from meshtrack.event_loop import Stopped, stoppable_loop
+from meshtrack.event_loop import EventLoop, Stopped, stoppable_loop
 from meshtrack.metrics import default_cutoff, score_files
 from meshtrack.site import Site
 from meshtrack.text import refuse_to_overwrite, replace_file
-from meshtrack.track_files import TrackWriter
+from meshtrack.track_files import TrackWriter, read_truth
 from meshtrack.wire_messages import MAX_COORDINATE, MAX_DETECTIONS, MAX_SCANS, within_scan_limits
 
 _RESULTS = ("mesh.csv", "center.csv", "summary.json", "tracks.png")
@@ -41,6 +43,7 @@ class Emulation:
     steps: int | None = None  # the length of a scenario, in place of its own
     filter_settings: dict[str, str | None] = field(default_factory=dict)
     outputs: Outputs = field(default_factory=Outputs)
+    devices: bool = False  # serial devices are played as bytes on pseudo-terminals
 
     @property
     def track_files(self) -> dict[str, Path]:
@@ -63,14 +66,17 @@ def run_emulation(plan: Emulation) -> int:
         data = _open_data(plan)
         site = data.site.with_filter(**plan.filter_settings)
         options = [*dashboard_options(listener, data.truth_file), *plan.outputs.recording_options(site)]
+        played = _site_with_devices(plan, data) if plan.devices else None
         for name in _RESULTS:  # an earlier run's must not pass for this one's
             (plan.out / name).unlink(missing_ok=True)
         loop = stack.enter_context(stoppable_loop())
         writers = {name: stack.enter_context(TrackWriter(path)) for name, path in plan.track_files.items()}
         display = stack.enter_context(progress_display())
         inherited = [listener.socket.fileno()] if listener else []
+        terminals = _plug_in(*played, plan.seed, loop, stack) if played else None
+        folder = plan.out / "cluster"
         cluster = stack.enter_context(
-            running_cluster(site, plan.out / "cluster", loop, plan.seed, plan.with_center, options, inherited)
+            running_cluster(site, folder, loop, plan.seed, plan.with_center, options, inherited, terminals)
         )
         outcome.children = cluster.children
         if listener:
@@ -88,7 +94,23 @@ def run_emulation(plan: Emulation) -> int:
     return 1 if failed else 0
 
 
+def _site_with_devices(plan: Emulation, data: DataSet) -> tuple[Site, Path]:
+    """The site as the user wrote it, since its paths start from there, and the truth for its devices."""
+    if not any(node.sensor.driver in MODELS for node in data.site.nodes.values()):
+        raise InputError(f"{plan.source}: --devices needs a node whose driver is one of {', '.join(MODELS)}")
+    if data.truth_file is None:
+        raise InputError(f"{plan.source}: --devices needs a scenario, or a data set with a truth.csv")
+    return load_scenario(plan.source).site if is_scenario(plan.source) else data.site, data.truth_file
+
+
+def _plug_in(site: Site, truth: Path, seed: int, loop: EventLoop, stack: ExitStack) -> Terminals:
+    allow_open_files(site)
+    return Terminals(site, read_truth(truth), seed, loop, stack)
+
+
 def _open_data(plan: Emulation) -> DataSet:
+    if plan.devices and plan.fast:
+        raise InputError("--devices excludes --fast: drivers take the time of a scan from the clock")
     if plan.out.exists() and not plan.out.is_dir():
         raise InputError(f"{plan.out}: is a file; --out expects a folder")
     scenario = is_scenario(plan.source)
@@ -143,6 +165,7 @@ def _report(plan: Emulation, data: DataSet, site: Site, outcome: _Outcome) -> No
         "version": summary.VERSION,
         "site": site.name,
         "fast": plan.fast,
+        "devices": plan.devices,
         "seed": plan.seed,
         "filter": site.filter.model_dump(),
         "steps": outcome.steps,

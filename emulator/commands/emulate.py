@@ -33,6 +33,12 @@ def emulate(
     ],
     out: OutOption,
     fast: FastOption = False,
+    devices: Annotated[
+        bool,
+        typer.Option(
+            "--devices", help="Play serial devices on pseudo-terminals, for the real drivers to read."
+        ),
+    ] = False,
     node_filter: Annotated[
         str | None, typer.Option("--filter", metavar="F", help="The nodes' filter, in place of the site's.")
     ] = None,
@@ -54,6 +60,13 @@ def emulate(
     settings = {"node": node_filter, "center": center_filter, "exchange": exchange}
     outputs = Outputs(not no_http, http_port, record=record, max_bytes=max_bytes, retention=retention)
     plan = Emulation(
-        source, out, fast, with_center=not no_center, seed=seed, filter_settings=settings, outputs=outputs
+        source,
+        out,
+        fast,
+        with_center=not no_center,
+        seed=seed,
+        filter_settings=settings,
+        outputs=outputs,
+        devices=devices,
     )
     raise typer.Exit(run_emulation(plan))

@@ -46,5 +46,5 @@ class DeviceModel:
 def seen_from(node: Node, offsets: Floats) -> Floats:
     """Vectors of the site's frame in that of a node's sensor."""
     sine, cosine = math.sin(node.heading), math.cos(node.heading)
-    right = np.array([cosine, -sine]) * (-1 if getattr(node.sensor, "mirrored", False) else 1)
+    right = np.array([cosine, -sine]) * (-1 if node.sensor.mirrored else 1)
     return np.column_stack([offsets @ right, offsets @ np.array([sine, cosine])])

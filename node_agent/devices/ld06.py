@@ -1,0 +1,70 @@
+"""The ``ld06`` driver: one detection for each cluster of points that is not part of the background."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from meshtrack.devices import Device, Frame
+from meshtrack.filters.spatial import close_pairs, components, groups
+from meshtrack.records import Floats
+from meshtrack.site import Node, Site
+from node_agent.devices.ld06_background import Background
+from node_agent.devices.ld06_packets import Revolution, RevolutionParser
+
+_THICKEST = 0.25  # metres from the surface of a body to its centre
+
+
+class Ld06(Device):
+    defaults: ClassVar[Mapping[str, float]] = {
+        "baud": 230_400,
+        "range": 8.0,  # it measures to 12 m, but beyond 8 a person gives fewer than three points
+        "field_of_view": 360.0,
+        "noise_std": 0.1,
+        "period": 0.1,
+        "detection_probability": 0.85,
+        "clutter_rate": 0.1,
+    }
+
+    class Options(Device.Options):
+        learning_time: float = Field(default=2.0, ge=0.1, le=600)
+        absorption_time: float = Field(default=60.0, ge=1, le=1e9)
+        background_margin: float = Field(default=0.15, ge=0.01, le=10)
+        cluster_distance: float = Field(default=0.35, ge=0.01, le=10)
+        cluster_points: int = Field(default=3, ge=1, le=1000)
+
+    def __init__(self, site: Site, node: Node) -> None:
+        super().__init__(site, node)
+        self.parser, options = RevolutionParser(self.dropped), self.options
+        self._background = Background(
+            options.background_margin, options.learning_time, options.absorption_time
+        )
+
+    def parse(self, data: bytes, now: float) -> list[Frame]:
+        frames = [frame for revolution in self.parser.feed(data) if (frame := self._look(revolution))]
+        if self.parser.stalled:
+            self.fault = "the lidar's head is not turning; is it blocked, or is its PWM pin not grounded?"
+        return frames
+
+    def _look(self, revolution: Revolution) -> Frame | None:
+        moving = self._background.foreground(revolution)
+        self.fault = "the lidar is learning the background" if moving is None else None
+        if moving is None:
+            return None
+        bearings, sensor = revolution.bearings[moving], self.node.sensor
+        points = revolution.distances[moving, None] * np.column_stack([np.sin(bearings), np.cos(bearings)])
+        labels = components(len(points), *close_pairs(points, self.options.cluster_distance, points))
+        clusters = (points[rows] for rows in groups(labels) if len(rows) >= self.options.cluster_points)
+        centres = np.array([_centre(cluster) for cluster in clusters]).reshape(-1, 2)
+        in_view = np.abs(np.degrees(np.arctan2(*centres.T))) <= sensor.field_of_view / 2
+        return Frame(centres[in_view & (np.hypot(*centres.T) <= sensor.range)])
+
+
+def _centre(cluster: Floats) -> Floats:
+    """Only a body's near side is seen. On a round one those points average pi/4 radii short of the centre."""
+    mean = cluster.mean(axis=0)
+    outward = mean / max(float(np.hypot(*mean)), 1e-6)
+    radius = float(np.ptp(cluster @ [outward[1], -outward[0]])) / 2
+    centre: Floats = mean + outward * min(np.pi / 4 * radius, _THICKEST)
+    return centre
