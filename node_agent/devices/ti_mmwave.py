@@ -1,0 +1,162 @@
+"""Texas Instruments' mmWave radars: IWR6843 and xWR18xx, with the SDK 3 demo or people tracking."""
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from meshtrack.devices import Command, Device, Frame
+from meshtrack.errors import InputError
+from meshtrack.filters.spatial import close_pairs, components
+from meshtrack.records import Floats
+from meshtrack.site import Node, Site
+from node_agent.devices.ti_mmwave_frames import FrameParser, RadarFrame
+
+_COMMAND_BAUD = 115_200
+_MOST_POINTS = 1000  # clustering takes memory in their square
+_QUIET = 1.0  # seconds of silence after which a frame will not be continued
+
+log = logging.getLogger(__name__)
+
+
+class TiMmwave(Device):
+    defaults: ClassVar[Mapping[str, float]] = {
+        "range": 10.0,
+        "field_of_view": 120.0,
+        "noise_std": 0.3,
+        "period": 0.1,
+        "detection_probability": 0.8,
+        "clutter_rate": 0.5,
+        "baud": 921_600,
+    }
+
+    class Options(Device.Options):
+        config: str | None = Field(default=None, min_length=1)
+        command_port: str | None = Field(default=None, min_length=1)
+        header: Literal["auto", 40, 48, 52] = "auto"
+        detections: Literal["auto", "points", "targets"] = "auto"
+        tilt: float = Field(default=0.0, ge=-90, le=90)
+        cluster_distance: float = Field(default=0.6, gt=0, le=100)
+        cluster_points: int = Field(default=3, ge=1, le=_MOST_POINTS)
+        min_range: float = Field(default=0.25, ge=0, le=1000)
+        min_speed: float = Field(default=0.0, ge=0, le=1000)
+
+    def __init__(self, site: Site, node: Node) -> None:
+        super().__init__(site, node)
+        self._parser = FrameParser(None if self.options.header == "auto" else self.options.header)
+        self._source: str = self.options.detections
+        self._last_bytes = -math.inf
+        self._lines: list[str] = []
+        if self.options.config is not None:
+            self._lines = read_config(site.source.parent / self.options.config)
+            self._check_config()
+        if self.options.command_port is not None and self._lines:
+            self.command_port = self.options.command_port, _COMMAND_BAUD
+
+    def _check_config(self) -> None:
+        if self.options.command_port is None and self.node.sensor.port is not None:
+            raise InputError(
+                f"{self.site.source}: node {self.node.id!r} has a config but no command_port to send it to, "
+                "such as '/dev/ttyACM0'; port is the data port, such as '/dev/ttyACM1'"
+            )
+        period = frame_period(self._lines)
+        if period is not None and not math.isclose(period, self.node.period, rel_tol=0.05):
+            log.warning(
+                "%s makes a frame every %g s, but the site expects one every %g s; set period = %g",
+                *(self.options.config, period, self.node.period, period),
+            )
+
+    def commands(self) -> Sequence[Command]:
+        if not self._lines:
+            return ()
+        # The empty line ends whatever stray bytes reached the chip as it booted.
+        return [
+            Command(b"\n", pause=0.1),
+            *(
+                Command(f"{line}\n".encode(), reply=b"Done", refusal=b"Error", timeout=3.0)
+                for line in self._lines
+            ),
+        ]
+
+    def parse(self, data: bytes, now: float) -> list[Frame]:
+        frames = []
+        if data:
+            self._last_bytes = now
+            frames = self._parser.feed(data)
+        elif now - self._last_bytes >= _QUIET:
+            frames = self._parser.finish()
+        self._account(bool(frames))
+        return [Frame(self._detections(frame)) for frame in frames]
+
+    def _account(self, decoded: bool) -> None:
+        parser = self._parser
+        self.dropped |= {"bytes": parser.dropped_bytes, "damaged_frame": parser.dropped_frames}
+        if decoded:
+            self.fault = None
+        elif parser.failures_in_a_row >= 5:
+            self.fault = (
+                f"TI frames arrive, but none decodes with header = {self.options.header!r}; "
+                "the header is another, the firmware is not supported, or the link loses bytes"
+            )
+
+    def _detections(self, frame: RadarFrame) -> Floats:
+        if self._source == "auto" and frame.points is not None:
+            self._source = "points"
+        if self._source != "points":
+            return np.empty((0, 2)) if frame.targets is None else self._on_the_floor(frame.targets)
+        if frame.points is None:
+            return np.empty((0, 2))
+        far = np.linalg.norm(frame.points[:, :3], axis=1) >= self.options.min_range
+        points = frame.points[far & (np.abs(frame.points[:, 3]) >= self.options.min_speed)]
+        points = points[:: max(math.ceil(len(points) / _MOST_POINTS), 1)]
+        return cluster(self._on_the_floor(points), self.options.cluster_distance, self.options.cluster_points)
+
+    def _on_the_floor(self, points: Floats) -> Floats:
+        """A mirrored radar hangs upside down, so its z points down."""
+        tilt = math.radians(self.options.tilt)
+        up = -points[:, 2] if self.node.sensor.mirrored else points[:, 2]
+        return np.column_stack([points[:, 0], points[:, 1] * math.cos(tilt) + up * math.sin(tilt)])
+
+
+def cluster(points: Floats, distance: float, fewest: int) -> Floats:
+    """The centre of each group of at least ``fewest`` points that steps of ``distance`` connect."""
+    if not len(points):
+        return points
+    labels = components(len(points), *close_pairs(points, distance, points))
+    sizes = np.bincount(labels)
+    sums = np.column_stack([np.bincount(labels, weights=column) for column in points.T])
+    centres: Floats = (sums / sizes[:, None])[sizes >= fewest]
+    return centres
+
+
+def read_config(path: Path) -> list[str]:
+    """The commands in a .cfg file."""
+    try:
+        text = path.read_text(encoding="utf-8-sig", errors="replace")
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"cannot read the radar's config {path}: {reason}") from None
+    lines = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        command = " ".join(line.partition("%")[0].split())
+        if not (command.isascii() and command.isprintable()):
+            raise InputError(f"{path}, line {number}: expected a command in plain ASCII, or a % comment")
+        if command:
+            lines.append(command)
+    if not any(line.split()[0] == "sensorStart" for line in lines):
+        raise InputError(f"{path} has no sensorStart line, so the radar would never start")
+    return lines
+
+
+def frame_period(lines: Sequence[str]) -> float | None:
+    """Seconds: the fifth argument of the last frameCfg."""
+    for words in (line.split() for line in reversed(lines)):
+        if words[0] == "frameCfg":
+            with suppress(ValueError, IndexError):
+                return float(words[5]) / 1000
+    return None
