@@ -12,7 +12,7 @@ from typing import Any
 from meshtrack.documents import Table, read_document, validate
 from meshtrack.errors import InputError, suggestion
 from meshtrack.geometry import Footprint, Polygon
-from meshtrack.sensor_settings import FIGURES, settle_sensors
+from meshtrack.sensor_settings import settle_sensors
 from meshtrack.site_schema import (
     Center,
     CursorOnTarget,
@@ -126,16 +126,6 @@ def load_site(path: str | Path) -> Site:
 
 def site_from_document(document: Mapping[str, Any], source: Path = Path("site.toml")) -> Site:
     return _resolve(validate(SiteFile, document, source), source)
-
-
-def fed_document(site: Site) -> dict[str, Any]:
-    """The site's document with the ``feed`` driver on every node, and the figures of the real ones kept."""
-    document = site.document()
-    document.pop("sensor", None)
-    for table in document["node"]:
-        sensor = site.nodes[table["id"]].sensor
-        table["sensor"] = sensor.model_dump(include={*FIGURES, "outlier_rate"}, exclude_unset=True)
-    return document
 
 
 def _resolve(file: SiteFile, source: Path) -> Site:

@@ -98,8 +98,12 @@ def _saver(path: Path, resources: ExitStack) -> Tap:
         file.write(data)
         file.flush()
 
-    resources.callback(lambda: path.stat().st_size or path.unlink())
+    def remove_if_empty() -> None:
+        if not file.tell():
+            path.unlink(missing_ok=True)
+
     resources.enter_context(file)
+    resources.callback(remove_if_empty)
     return keep
 
 

@@ -20,7 +20,8 @@ def to_site_frame(points: Floats, node: Node) -> Floats:
     sine, cosine = math.sin(node.heading), math.cos(node.heading)
     side = -1 if node.sensor.mirrored else 1
     with np.errstate(over="ignore", invalid="ignore"):  # a Scan refuses what is not finite
-        return points @ np.array([[side * cosine, -side * sine], [sine, cosine]]) + np.array(node.position)
+        turned: Floats = points @ np.array([[side * cosine, -side * sine], [sine, cosine]])
+        return turned + node.position
 
 
 class Decoder:
