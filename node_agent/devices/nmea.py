@@ -1,7 +1,7 @@
 """A marine radar's tracked targets, from NMEA 0183 TTM and TLL sentences.
 
 Nothing in the sentences marks a scan. A scan is one round of the radar's targets: it ends when a target
-comes round again, when all those of the last round have been heard, or after the node's period.
+comes round again, or in a pause once the last round's targets have all been heard or a period has passed.
 """
 
 import math
@@ -14,7 +14,7 @@ from node_agent.devices.nmea_places import from_degrees, from_polar
 from node_agent.devices.nmea_sentences import DAY, Geographic, Polar, Report, SentenceParser
 
 MOST_REPORTS = 2000  # in one scan
-_PAUSE = 0.1  # of a period: this long a silence ends a burst of sentences
+_PAUSE = 0.25  # seconds of silence that end a burst of sentences
 _QUIET = 1.0  # seconds of silence after which a line will not be continued
 
 _Key = tuple[str, Hashable]  # the kind of sentence, and the target
@@ -40,44 +40,48 @@ class Nmea(Device):
         self._round: dict[_Key, Report] = {}
         self._expected: set[_Key] | None = None
         self._newest_stamp: float | None = None
+        self._never_repeats = False  # the round has a target with neither number nor name
         self._opened = self._last_report = self._last_bytes = -math.inf
         self._others_before = self._unplaced = 0  # sentences of no use, at and since the last useful one
         self._useless_since: float | None = None
 
     def parse(self, data: bytes, now: float) -> list[Frame]:
+        frames = self._close() if data and self._is_over(now) else []
         reports = []
         if data:
             self._last_bytes = now
             reports = self._parser.feed(data)
         elif now - self._last_bytes >= _QUIET:
             reports = self._parser.finish()
-        frames = self._close() if data and self._is_over(now) else []
         for report in reports:
             # A line that lacked only its end belongs with the bytes that it came in.
             frames += self._add(report, self._last_bytes)
-        if self._is_over(now):
+        if not data and self._is_over(now):
             frames += self._close()
         self._account(now)
         return frames
 
     def _is_over(self, now: float) -> bool:
-        complete = self._expected is not None and self._expected <= self._round.keys()
-        paused = now - self._last_report >= _PAUSE * self.node.period
-        return now - self._opened >= self.node.period or (complete and paused)
+        """Time ends a round only in a pause: a capture has none, and its times are made up."""
+        old = now - self._opened >= self.node.period
+        if now - self._last_bytes < _PAUSE:
+            return old and (self._never_repeats or now - self._last_report >= self.node.period)
+        return old or (self._expected is not None and self._expected <= self._round.keys())
 
     def _add(self, report: Report, now: float) -> list[Frame]:
         if isinstance(report.place, Geographic) and self.site.origin is None:
-            self.dropped["no_origin"] += 1
+            self.dropped["sensor_no_origin"] += 1
             self._unplaced += 1
             return []
         key = (report.kind, report.target or report.place)
         if self._is_duplicate(key, report, now):
-            self.dropped["duplicate"] += 1
+            self.dropped["sensor_duplicates"] += 1
             return []
         full, later = len(self._round) >= MOST_REPORTS, self._lead(report) >= 2 * self.node.period
         frames = self._close() if key in self._round or full or later else []
         if not self._round:
-            self._opened = now
+            self._opened, self._never_repeats = now, False
+        self._never_repeats |= not report.target
         if self._newest_stamp is None or self._lead(report) > 0:
             self._newest_stamp = report.time
         self._round[key] = report
@@ -117,7 +121,7 @@ class Nmea(Device):
 
     def _account(self, now: float) -> None:
         parser = self._parser
-        self.dropped |= {"bytes": parser.dropped_bytes, "damaged_sentence": parser.dropped_sentences}
+        self.dropped |= {"sensor_bytes": parser.dropped_bytes, "sensor_frames": parser.dropped_sentences}
         if self._useless_since is None and (self._unplaced or parser.other_sentences > self._others_before):
             self._useless_since = now
         if self._useless_since is not None and now - self._useless_since >= 2 * self.node.period:

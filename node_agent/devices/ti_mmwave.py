@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -66,10 +67,7 @@ class TiMmwave(Device):
             )
         period = frame_period(self._lines)
         if period is not None and not math.isclose(period, self.node.period, rel_tol=0.05):
-            log.warning(
-                "%s makes a frame every %g s, but the site expects one every %g s; set period = %g",
-                *(self.options.config, period, self.node.period, period),
-            )
+            _warn_of_period(self.options.config, period, self.node.period)
 
     def commands(self) -> Sequence[Command]:
         if not self._lines:
@@ -95,7 +93,7 @@ class TiMmwave(Device):
 
     def _account(self, decoded: bool) -> None:
         parser = self._parser
-        self.dropped |= {"bytes": parser.dropped_bytes, "damaged_frame": parser.dropped_frames}
+        self.dropped |= {"sensor_bytes": parser.dropped_bytes, "sensor_frames": parser.dropped_frames}
         if decoded:
             self.fault = None
         elif parser.failures_in_a_row >= 5:
@@ -121,6 +119,14 @@ class TiMmwave(Device):
         tilt = math.radians(self.options.tilt)
         up = -points[:, 2] if self.node.sensor.mirrored else points[:, 2]
         return np.column_stack([points[:, 0], points[:, 1] * math.cos(tilt) + up * math.sin(tilt)])
+
+
+@cache  # once, not at every connection
+def _warn_of_period(config: str, period: float, expected: float) -> None:
+    log.warning(
+        "%s makes a frame every %g s, but the site expects one every %g s; set period = %g",
+        *(config, period, expected, period),
+    )
 
 
 def cluster(points: Floats, distance: float, fewest: int) -> Floats:

@@ -1,4 +1,7 @@
+import json
 import math
+import subprocess
+import sys
 from itertools import pairwise
 
 import numpy as np
@@ -127,7 +130,7 @@ def test_a_lost_target_is_no_detection(lost):
 def test_a_damaged_sentence_is_counted_and_makes_no_scan(bad):
     radar = device()
     assert scans(bad, radar=radar) == []
-    assert radar.dropped["damaged_sentence"] == 1
+    assert radar.dropped["sensor_frames"] == 1
 
 
 def test_checksums_may_be_optional_but_never_wrong():
@@ -223,3 +226,15 @@ def test_the_emulated_radar_is_read_back_and_reports_its_losses(mirrored):
     sent = [model.emit(Moment(2.5 * n, ["a", "b"], seen, 0 * seen, turn)) for n, turn in enumerate(turns)]
     assert scans(*sent, radar=radar) == [ships, ships[1:], []]
     assert sent[-1] == b""
+
+
+def test_the_command_gives_a_line_for_each_round_of_a_capture_however_long(tmp_path):
+    (tmp_path / "site.toml").write_text('[[node]]\nid = "a"\nposition = [0, 0]\nsensor.driver = "nmea"')
+    rounds = [40, 41, 3]
+    lines = (
+        TAG + ttm(number, 1 + turn, number) for turn, size in enumerate(rounds) for number in range(size)
+    )
+    (tmp_path / "capture").write_bytes(b"".join(lines))
+    command = [sys.executable, "-m", "meshtrack", "sensor", "site.toml", "--node=a", "--capture=capture"]
+    printed = subprocess.check_output([*command, "--json"], cwd=tmp_path, text=True)
+    assert [len(json.loads(line)["detections"]) for line in printed.splitlines()] == rounds

@@ -184,7 +184,7 @@ def test_the_wrong_header_is_named_as_the_fault():
     radar = device(header=48)
     assert radar.parse(cloud(*POINT) * 6, 0) == []
     assert "header = 48" in radar.fault
-    assert radar.dropped["damaged_frame"] == 6
+    assert radar.dropped["sensor_frames"] == 6
 
 
 def configured(folder, text=CONFIG, **sensor):
