@@ -37,6 +37,7 @@ class Nmea(Device):
     def __init__(self, site: Site, node: Node) -> None:
         super().__init__(site, node)
         self._parser = SentenceParser(self.options.require_checksum)
+        self._datagrams = (node.sensor.port or "").startswith("udp://")
         self._round: dict[_Key, Report] = {}
         self._expected: set[_Key] | None = None
         self._newest_stamp: float | None = None
@@ -50,7 +51,9 @@ class Nmea(Device):
         reports = []
         if data:
             self._last_bytes = now
-            reports = self._parser.feed(data)
+            # A datagram may leave out the line end after its checksum.
+            unended = self._datagrams and data[-3:-2] == b"*"
+            reports = self._parser.feed(data + b"\n" if unended else data)
         elif now - self._last_bytes >= _QUIET:
             reports = self._parser.finish()
         for report in reports:

@@ -238,3 +238,8 @@ def test_the_command_gives_a_line_for_each_round_of_a_capture_however_long(tmp_p
     command = [sys.executable, "-m", "meshtrack", "sensor", "site.toml", "--node=a", "--capture=capture"]
     printed = subprocess.check_output([*command, "--json"], cwd=tmp_path, text=True)
     assert [len(json.loads(line)["detections"]) for line in printed.splitlines()] == rounds
+
+
+def test_datagrams_need_no_line_end():
+    datagrams = [ttm(number, 1).strip() for number in range(30)]
+    assert [len(scan) for scan in scans(*datagrams, radar=device(port="udp://127.0.0.1:10110"))] == [30]
