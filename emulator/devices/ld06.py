@@ -1,5 +1,6 @@
 """An LDROBOT LD06 lidar. The edges of the site's area are walls, and each target is a round body."""
 
+import math
 import struct
 
 import numpy as np
@@ -28,7 +29,7 @@ class Ld06Model(DeviceModel):
     def emit(self, moment: Moment) -> bytes:
         """A period's packets, and one more at first: only the next revolution's start ends this one."""
         self._scans += 1
-        due = int(self._scans * self.node.period * SAMPLE_RATE / POINTS) + 1
+        due = math.ceil(self._scans * self.node.period * SAMPLE_RATE / POINTS) + 1
         seconds = np.arange(self._packets * POINTS, due * POINTS) / SAMPLE_RATE
         self._packets = due
         angles = seconds * self._speed % 360

@@ -17,6 +17,7 @@ LONGEST_HOLD = 60  # frames. The longest on record is 5.3 s; beyond this a slot 
 MOST_WITHHELD = 2  # frames in a row whose fresh targets go unreported for the sake of a held one
 _PLACEHOLDER_SPEEDS = (248, 256)  # cm/s, of the RD-03D
 _ANSWER_TIME = 0.5
+_PATIENCE = 19  # frames withheld before that is a fault: just short of the 2 s that make a sensor silent
 
 
 class Ld2450(Device):
@@ -24,10 +25,10 @@ class Ld2450(Device):
         "baud": 256_000,
         "range": 6.0,
         "field_of_view": 120.0,
-        "noise_std": 0.2,
+        "noise_std": 0.25,
         "period": 0.1,
-        "detection_probability": 0.6,  # over the whole sector: the reach is much shorter at its sides
-        "clutter_rate": 0.2,
+        "detection_probability": 0.7,  # over the whole sector: the reach is much shorter at its sides
+        "clutter_rate": 2.0,  # ghosts are far fewer, but stay put, which filters do not expect of clutter
     }
 
     class Options(Device.Options):
@@ -70,9 +71,7 @@ class Ld2450(Device):
         held = any(0 < repeats <= LONGEST_HOLD for repeats in self._repeats.values())
         if held and not (fresh and self._withheld >= MOST_WITHHELD):
             self._withheld += 1
-            self.fault = (
-                "the radar only repeats its last positions" if self._withheld > MOST_WITHHELD else None
-            )
+            self.fault = "the radar only repeats its last positions" if self._withheld >= _PATIENCE else None
             return None
         self._withheld, self.fault = 0, None
         return Frame(fresh)
