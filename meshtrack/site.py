@@ -16,6 +16,7 @@ from meshtrack.sensor_settings import settle_sensors
 from meshtrack.site_schema import (
     Center,
     CursorOnTarget,
+    Deploy,
     FilterSettings,
     Mqtt,
     NodeTable,
@@ -38,6 +39,8 @@ class Node:
     period: float
     publish: str | None = None
     options: Table | None = None  # the driver's own keys; None if it is not installed here
+    ssh: str | None = None
+    install_root: str | None = None
 
     @cached_property
     def footprint(self) -> Footprint:
@@ -70,6 +73,7 @@ class Site:
     zones: tuple[Zone, ...]
     mqtt: Mqtt | None
     cot: CursorOnTarget | None
+    deploy: Deploy
     nodes: Mapping[str, Node] = field(repr=False)
     source: Path  # names the site in messages; relative paths in it start from this file's folder
     _file: SiteFile = field(repr=False)
@@ -135,6 +139,8 @@ def _resolve(file: SiteFile, source: Path) -> Site:
             raise InputError(f"{source}: two nodes have the id {table.id!r}")
         nodes[table.id] = _node(table, sensor, options, file.site.step)
     _check_feeds(file, source)
+    if (clock := file.deploy.clock) is not None and clock not in nodes:
+        raise InputError(f"{source}: deploy.clock: there is no node {clock!r}; {suggestion(clock, nodes)}")
     radius = file.site.communication_radius
     return Site(
         name=file.site.name,
@@ -149,6 +155,7 @@ def _resolve(file: SiteFile, source: Path) -> Site:
         zones=tuple(Zone(zone.name, Polygon(zone.polygon), zone.margin) for zone in file.zone),
         mqtt=file.mqtt,
         cot=file.cot,
+        deploy=file.deploy,
         nodes=nodes,
         source=source,
         _file=file,
@@ -169,4 +176,5 @@ def _check_feeds(file: SiteFile, source: Path) -> None:
 def _node(table: NodeTable, sensor: Sensor, options: Table | None, step: float) -> Node:
     x, y = table.position
     heading, period = math.radians(table.heading), sensor.period or step
-    return Node(table.id, (x, y), heading, table.address, sensor, period, table.publish, options)
+    board = (table.ssh, table.install_root)
+    return Node(table.id, (x, y), heading, table.address, sensor, period, table.publish, options, *board)

@@ -19,6 +19,8 @@ CentralFilterName = Literal["ms-pphdf", "ms-lmb"]
 Exchange = Literal["particles", "gaussian"]
 PictureName = Literal["mesh", "center"]
 
+_NAME = r"[A-Za-z0-9_][A-Za-z0-9_.-]*"  # of a user or a host; ssh would take a leading - for an option
+
 
 def split_address(address: str) -> tuple[str, int]:
     """Host and port of ``host:port``. An IPv6 host is written in brackets."""
@@ -27,6 +29,26 @@ def split_address(address: str) -> tuple[str, int]:
     if not (well_formed and port.isascii() and port.isdigit() and 0 < int(port) < 65536):
         raise ValueError("expected host:port, such as 'door.local:5500'")
     return host, int(port)
+
+
+def split_ssh(target: str) -> tuple[str | None, str, int | None]:
+    """User, host and port of ``[user@]host[:port]``. An IPv6 host is written in brackets, and loses them."""
+    found = re.fullmatch(rf"(?:({_NAME})@)?({_NAME}|\[[0-9A-Fa-f:.]+\])(?::([0-9]{{1,5}}))?", target)
+    if not found or (found[3] and not 0 < int(found[3]) < 65536):
+        raise ValueError("expected [user@]host[:port], such as 'pi@door.local'")
+    return found[1], found[2].strip("[]"), int(found[3]) if found[3] else None
+
+
+def _checked_ssh(target: str | None) -> str | None:
+    if target is not None:
+        split_ssh(target)
+    return target
+
+
+def _checked_root(folder: str | None) -> str | None:
+    if folder is not None and not re.fullmatch(r"(/(?!\.\.?(/|$))[A-Za-z0-9_.+-]+)+/?", folder):
+        raise ValueError("expected an absolute path of letters, digits and _.+-, such as '/opt/meshtrack'")
+    return folder and folder.rstrip("/")
 
 
 def _checked_address(address: str | None) -> str | None:
@@ -79,11 +101,30 @@ class FilterSettings(Table):
     roughening_interval: float | None = Field(default=None, ge=0, le=1e4)
 
 
+class Deploy(Table):
+    user: str | None = None
+    root: str = "/opt/meshtrack"
+    clock: str | None = None
+
+    _root = field_validator("root")(_checked_root)
+
+    @field_validator("user")
+    @classmethod
+    def _is_a_user(cls, user: str | None) -> str | None:
+        if user is not None and not re.fullmatch(_NAME, user):
+            raise ValueError("expected the name of a user, such as 'pi'")
+        return user
+
+
 class Center(Table):
     address: str
     publish: str | None = None
+    ssh: str | None = None
+    install_root: str | None = None
 
     _address = field_validator("address", "publish")(_checked_address)
+    _ssh = field_validator("ssh")(_checked_ssh)
+    _root = field_validator("install_root")(_checked_root)
 
 
 class Sensor(Table):
@@ -117,9 +158,13 @@ class NodeTable(Table):
     heading: float = Field(default=0.0, ge=-360, le=360)
     address: str | None = None
     publish: str | None = None
+    ssh: str | None = None
+    install_root: str | None = None
     sensor: Sensor = Sensor()
 
     _address = field_validator("address", "publish")(_checked_address)
+    _ssh = field_validator("ssh")(_checked_ssh)
+    _root = field_validator("install_root")(_checked_root)
     _id = field_validator("id")(_can_be_typed)
 
 
@@ -196,3 +241,4 @@ class SiteFile(Table):
     zone: list[ZoneTable] = Field(default_factory=list)
     mqtt: Mqtt | None = None
     cot: CursorOnTarget | None = None
+    deploy: Deploy = Deploy()
