@@ -1,6 +1,7 @@
 """The center's step. It knows nothing of outputs: each of them takes the step's snapshot."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -8,14 +9,16 @@ from fusion_center.contacts import Contacts
 from fusion_center.watchlist import Watchlist
 from meshtrack.filters.interface import Tracker
 from meshtrack.filters.mesh import joint_picture
+from meshtrack.fingerprint import CENTER, Agreement, describe
 from meshtrack.inbox import Inbox
 from meshtrack.pace import Tick
 from meshtrack.records import Scan, Track
 from meshtrack.service import log_skipped, peak_memory
 from meshtrack.site import Site
-from meshtrack.wire_messages import Health, Report, Watch
+from meshtrack.wire_messages import Health, Hello, Report, Watch
 
 REPORTS_DEADLINE = 1.0  # share of a step; after the nodes' own last deadline
+_MOST_MISMATCHES = 4  # lines on the dashboard
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +39,27 @@ class Snapshot:
 
 
 class Center:
-    def __init__(self, site: Site, new_filter: Callable[[], Tracker], inbox: Inbox) -> None:
+    def __init__(
+        self,
+        site: Site,
+        new_filter: Callable[[], Tracker],
+        inbox: Inbox,
+        refusals: Callable[[], Counter[str]] = Counter,
+    ) -> None:
         self._site, self._new_filter, self._inbox = site, new_filter, inbox
         self.watchlist = Watchlist(site)
         self._contacts = Contacts(site)
         inbox.observer = self._contacts.note
+        self._refusals, self._agreement = refusals, Agreement(site, None)
+        inbox.on_hello = self._agreement.compare
         self._filter = new_filter()
         self._skipped = 0
         self._latency = 0.0
+
+    def keep_in_touch(self) -> None:
+        if self._agreement.is_due():
+            for name in self._site.nodes:
+                self._greet(name)
 
     def step(self, tick: Tick) -> Snapshot:
         if tick.rewound:
@@ -62,6 +78,10 @@ class Center:
         self._latency = time.monotonic() - tick.due
         self._inbox.end_step()
         now, live = self._site.time_of(tick.step), frozenset(self._inbox.live)
+        skipped = [f"The center is behind the clock and skipped {tick.skipped} steps."] * bool(tick.skipped)
+        # With another step, a node's step numbers say nothing of its clock.
+        out_of_step = {name for name, names in self._agreement.mismatches.items() if "site.step" in names}
+        offsets = self._contacts.clock_offsets()
         return Snapshot(
             step=tick.step,
             time=now,
@@ -72,9 +92,8 @@ class Center:
             live=live,
             health=self.health(),
             last_health=dict(self._contacts.health),
-            clock_offsets=self._contacts.clock_offsets(),
-            warnings=[f"The center is behind the clock and skipped {tick.skipped} steps."]
-            * bool(tick.skipped),
+            clock_offsets={name: offset for name, offset in offsets.items() if name not in out_of_step},
+            warnings=skipped + self._mismatch_warnings(),
         )
 
     def health(self) -> Health:
@@ -84,5 +103,20 @@ class Center:
             skipped_steps=self._skipped,
             missed_messages=self._inbox.missed,
             peak_memory=peak_memory(),
-            dropped=dict(self._inbox.dropped),
+            dropped=dict(self._inbox.dropped + self._refusals()),
+            mismatches=self._agreement.for_health,
         )
+
+    def _greet(self, name: str) -> None:
+        self._inbox.answer(name, Hello(name, 0, self._agreement.of(name)))
+
+    def _mismatch_warnings(self) -> list[str]:
+        """What the center has found itself, and then what live nodes report of other nodes."""
+        own = self._agreement.mismatches
+        lines = [f"The center's {describe(name, names)}." for name, names in own.items()]
+        for name in sorted((self._inbox.live & self._contacts.health.keys()) - own.keys()):
+            reported = self._contacts.health[name].mismatches
+            others = [peer for peer in reported if peer != CENTER and peer not in own]
+            lines += [f"At node {name!r}, {describe(peer, reported[peer])}." for peer in others]
+        more = len(lines) - _MOST_MISMATCHES
+        return lines[:_MOST_MISMATCHES] + [f"And {more} more differences in settings."] * (more > 0)

@@ -20,10 +20,12 @@ from meshtrack.conductor import Conductor
 from meshtrack.errors import InputError
 from meshtrack.filters import make_filter
 from meshtrack.inbox import Inbox
+from meshtrack.keys import load_keys
 from meshtrack.pace import wall_clock_ticks
 from meshtrack.service import (
     ConductorOption,
     JsonLinesOption,
+    KeysOption,
     SeedOption,
     SiteArgument,
     log_totals,
@@ -46,6 +48,7 @@ def center(
     record: RecordOption = None,
     max_bytes: MaxBytesOption = DEFAULT_MAX_BYTES,
     retention: RetentionOption = None,
+    keys: KeysOption = None,
     conductor: ConductorOption = None,
     http_socket: Annotated[int | None, typer.Option(hidden=True, help="Internal: the emulator's.")] = None,
     truth: Annotated[Path | None, typer.Option(hidden=True, help="Internal: the emulator's.")] = None,
@@ -61,12 +64,16 @@ def center(
         raise InputError("--no-http excludes --http and --token-file")
     no_dashboard = "no dashboard" if no_http else why_no_dashboard(required=bool(http or token_file))
     token = None if no_dashboard or conductor else read_token(token_file)
-    with running_service(site) as service:
+    with running_service(site, load_keys(site, None, keys)) as service:
         keep = service.resources.enter_context
-        reports = service.links.listen(zmq.ROUTER, site.center.address, "the center")
+        reports = service.links.listen(
+            zmq.ROUTER, site.center.address, "the center", allowed=lambda known: known.of_nodes(site.nodes)
+        )
         listener = None if no_dashboard else _listener(http, token, http_socket, service.resources)
         inbox = Inbox(reports, site, site.nodes, (Report.kind,), service.loop)
-        running = Center(site, partial(make_filter, site, site.filter.center, seed=seed), inbox)
+        running = Center(
+            site, partial(make_filter, site, site.filter.center, seed=seed), inbox, service.links.refusals
+        )
         emulator = None if conductor is None else Conductor(conductor, site, service.loop, inbox)
         sinks = [publishing(service.publisher(site.center.publish, jsonl)), logging_sensor_changes()]
         recorder = None
@@ -91,7 +98,7 @@ def center(
         ticks = (
             emulator.ticks(lambda: None) if emulator else wall_clock_ticks(site, service.loop, inbox.expect)
         )
-        for tick in ticks:
+        for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
             snapshot = running.step(tick)
             for sink in sinks:
                 sink(snapshot)

@@ -11,7 +11,7 @@ import zmq
 from meshtrack.event_loop import EventLoop
 from meshtrack.links import Socket, waiting_messages
 from meshtrack.site import Site
-from meshtrack.wire import Envelope, RefusedError, encode, open_envelope, read_body
+from meshtrack.wire import Envelope, RefusedError, encode, fingerprint_in, open_envelope, read_body
 from meshtrack.wire_messages import Hello, Message, Particles, Report, Scans
 
 WINDOW = 4  # a message may be this many steps from the receiver's
@@ -31,6 +31,8 @@ class Inbox:
         self.missed = 0  # messages of live peers that a gather ended without
         # Shown each valid message, even a late one, and with None each whose step is out of the window.
         self.observer: Callable[[Envelope, Message | None], None] = lambda envelope, message: None
+        self.on_hello: Callable[[str, bytes], None] = lambda peer, fingerprint: None
+        self._authenticated = socket is not None and socket.mechanism == zmq.CURVE
         self._routes: dict[str, bytes] = {}  # on a ROUTER, the connection of each peer
         self._socket, self._site, self._loop = socket, site, loop
         self._kinds = {Hello.kind, *kinds}
@@ -99,6 +101,8 @@ class Inbox:
                 if len(frames) != first + 1:
                     raise RefusedError("malformed")
                 envelope = open_envelope(frames[first].bytes, self._silence, self._kinds)
+                if self._authenticated and frames[first].get("User-Id") != envelope.sender:
+                    raise RefusedError("identity")
                 if first:
                     self._routes[envelope.sender] = frames[0].bytes
                 self._admit(envelope)
@@ -110,6 +114,7 @@ class Inbox:
     def _admit(self, envelope: Envelope) -> None:
         if envelope.kind == Hello.kind:
             self._unheard.discard(envelope.sender)
+            self.on_hello(envelope.sender, fingerprint_in(envelope))
             return
         ahead = envelope.step - self._step
         if abs(ahead) > WINDOW:

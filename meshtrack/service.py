@@ -4,7 +4,7 @@ import logging
 import os
 import resource
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +15,12 @@ import zmq
 
 from meshtrack.event_loop import EventLoop, Stopped, stoppable_loop
 from meshtrack.feeds import open_feeds
+from meshtrack.fingerprint import describe
+from meshtrack.keys import Keys
 from meshtrack.line_writer import LineWriter
 from meshtrack.links import Links
+from meshtrack.notify import Notifier, pulsing
+from meshtrack.pace import Tick
 from meshtrack.published import Publisher, open_json_lines
 from meshtrack.site import Site
 from meshtrack.wire_messages import Health
@@ -26,6 +30,12 @@ SeedOption = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the r
 JsonLinesOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Also append the tracks to FILE as JSON lines; - is standard output."),
+]
+KeysOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--keys", metavar="DIR", help="The folder of keys; by default keys beside SITE, if it exists."
+    ),
 ]
 ConductorOption = Annotated[int | None, typer.Option(hidden=True, help="Internal: the emulator's line.")]
 
@@ -41,19 +51,56 @@ class Service:
 
     def publisher(self, address: str | None, json_lines: Path | None, node: str | None = None) -> Publisher:
         """The outputs of an agent or, with no ``node``, of the center, the site's feeds included."""
-        socket = self.links.listen(zmq.PUB, address, "published tracks", largest=1024)
+        socket = self.links.listen(
+            zmq.PUB,
+            address,
+            "published tracks",
+            largest=1024,
+            allowed=Keys.of_clients,
+            plain_on_loopback=True,
+        )
         lines = self.resources.enter_context(closing(open_json_lines(json_lines))) if json_lines else None
         return Publisher(self.site, socket, lines, open_feeds(self.site, node, self.resources))
 
     def announce(self, news: str) -> None:
         """The first words in the log. Until here, a mistake's message is the only output."""
         for purpose, endpoint in self.links.listening.items():
-            log.info("%s: %s", purpose, endpoint)
+            log.info("%s: %s%s", purpose, endpoint, " (encrypted)" * (purpose in self.links.encrypted))
         log.info("%s", news)
+
+    def supervised(
+        self,
+        ticks: Iterable[Tick],
+        keep_in_touch: Callable[[], None],
+        health: Callable[[], Health],
+        *,
+        notify: bool,
+    ) -> Iterator[Tick]:
+        """The same ticks. After each step, and while it waits, the process shows that it is alive."""
+        notifier = self.resources.enter_context(closing(Notifier(os.environ if notify else {})))
+
+        def pulse() -> None:
+            keep_in_touch()
+            if notify:
+                notifier.beat(status_line(health()))
+
+        self.resources.enter_context(pulsing(self.loop, notifier.interval, pulse))
+        for tick in ticks:
+            yield tick
+            notifier.stepped()
+            pulse()
+
+
+def status_line(health: Health) -> str:
+    parts = [f"live peers: {health.live_peers}"]
+    if health.sensor != "ok":
+        parts.append(f"sensor down: {health.sensor_reason}")
+    parts += [describe(peer, names) for peer, names in health.mismatches.items()]
+    return " ".join("; ".join(parts).split())[:900]  # one line, and within what systemd reads at once
 
 
 @contextmanager
-def running_service(site: Site) -> Iterator[Service]:
+def running_service(site: Site, keys: Keys | None = None) -> Iterator[Service]:
     """Ends quietly when the process is asked to stop."""
     with ExitStack() as resources, suppress(Stopped):
         loop = resources.enter_context(stoppable_loop())
@@ -61,7 +108,7 @@ def running_service(site: Site) -> Iterator[Service]:
         logging.basicConfig(
             level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler]
         )
-        yield Service(site, loop, resources.enter_context(closing(Links(site))), resources)
+        yield Service(site, loop, resources.enter_context(closing(Links(site, keys))), resources)
 
 
 def log_totals(health: Health) -> None:

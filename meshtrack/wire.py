@@ -33,6 +33,8 @@ class RefusedError(ValueError):
 
 def encode(message: Message) -> bytes:
     body: list[object] = []
+    if isinstance(message, Hello) and message.fingerprint:
+        body.append(message.fingerprint)
     if isinstance(message, Scans | Report):
         body.append([[scan.time, scan.detections.astype("<f8").tobytes()] for scan in message.scans])
     if isinstance(message, Particles):
@@ -90,7 +92,7 @@ def read_body(envelope: Envelope, site: Site) -> Message:
     sender, step = envelope.sender, envelope.step
     match envelope.kind:
         case Hello.kind:
-            return Hello(sender, step)
+            return Hello(sender, step, fingerprint_in(envelope))
         case Scans.kind:
             return Scans(sender, step, _scans(_record(envelope.body, 1)[0], envelope, site))
         case Particles.kind:
@@ -101,6 +103,10 @@ def read_body(envelope: Envelope, site: Site) -> Message:
             sample = _sample(envelope.body[3:4])
             return Report(sender, step, _scans(scans, envelope, site), owned, _health(health), sample)
     raise RefusedError("kind")
+
+
+def fingerprint_in(hello: Envelope) -> bytes:
+    return hello.body[0] if hello.body and isinstance(hello.body[0], bytes) else b""
 
 
 def _unpack(data: bytes) -> Any:

@@ -47,15 +47,19 @@ class Health(BaseModel):
     uplink_bytes: Count = 0
     peak_memory: Count = 0
     dropped: dict[Text, Count] = Field(default_factory=dict, max_length=64)
+    mismatches: dict[Text, Annotated[list[Text], Field(max_length=64)]] = Field(
+        default_factory=dict, max_length=64
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Hello:
-    """Proves that a link carries, before the first step."""
+    """Proves that a link carries, and shows the sender's settings."""
 
     kind: ClassVar[int] = 0
     sender: str
     step: int
+    fingerprint: bytes = b""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,10 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from meshtrack.filters.interface import NodeFilter
+from meshtrack.fingerprint import CENTER, Agreement
 from meshtrack.inbox import Inbox
 from meshtrack.links import Dialer
 from meshtrack.pace import Tick
@@ -32,7 +34,9 @@ class Agent:
     outbox: Dialer
     uplink: Uplink | None
     publisher: Publisher
+    refusals: Callable[[], Counter[str]]
     _filter: NodeFilter = field(init=False)
+    _agreement: Agreement = field(init=False)
     _bytes_sent: int = 0
     _skipped: int = 0
     _trimmed: int = 0
@@ -40,9 +44,19 @@ class Agent:
 
     def __post_init__(self) -> None:
         self._filter = self.new_filter()
+        self._agreement = Agreement(self.site, self.name)
+        self.inbox.on_hello = self._agreement.compare
+        if self.uplink:
+            self.uplink.on_hello = partial(self._agreement.compare, CENTER)
+
+    def keep_in_touch(self) -> None:
+        if self.uplink:
+            self.uplink.listen(self.name)
+        if self._agreement.is_due():
+            self.say_hello()
 
     def say_hello(self) -> None:
-        hello = Hello(self.name, 0)
+        hello = Hello(self.name, 0, self._agreement.of(self.name))
         self.outbox.send(encode(hello))
         if self.uplink:
             self.uplink.greet(hello)
@@ -91,7 +105,8 @@ class Agent:
             bytes_sent=self._bytes_sent,
             uplink_bytes=self.uplink.bytes_sent if self.uplink else 0,
             peak_memory=peak_memory(),
-            dropped=dict(self.inbox.dropped + self.intake.dropped + unsent),
+            dropped=dict(self.inbox.dropped + self.intake.dropped + unsent + self.refusals()),
+            mismatches=self._agreement.for_health,
         )
 
     def _broadcast(self, message: Scans | Particles) -> None:

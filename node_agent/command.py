@@ -12,10 +12,13 @@ from meshtrack.conductor import Conductor
 from meshtrack.errors import InputError
 from meshtrack.filters import make_node_filter
 from meshtrack.inbox import Inbox
+from meshtrack.keys import CENTER, board_holder, load_keys
+from meshtrack.links import Links
 from meshtrack.pace import wall_clock_ticks
 from meshtrack.service import (
     ConductorOption,
     JsonLinesOption,
+    KeysOption,
     SeedOption,
     Service,
     SiteArgument,
@@ -35,30 +38,39 @@ def agent(
     node: Annotated[str, typer.Option(metavar="ID", help="Which of the site's nodes this is.")],
     jsonl: JsonLinesOption = None,
     seed: SeedOption = 0,
+    keys: KeysOption = None,
     conductor: ConductorOption = None,
 ) -> None:
     """Run one node: read its sensor, track with its neighbours, and publish the tracks that it owns."""
     site = load_site(site_file)
-    with running_service(site) as service:
+    with running_service(site, load_keys(site, node, keys)) as service:
         running = _assemble(service, site, site.node(node), jsonl, seed)
         service.resources.callback(lambda: log_totals(running.health()))
         service.announce(f"node {node!r} is up; neighbours: {', '.join(site.neighbours(node)) or 'none'}")
-        if conductor is None:
-            running.say_hello()
-            for tick in wall_clock_ticks(site, service.loop, running.inbox.expect):
-                running.step(tick)
+        emulator = None if conductor is None else Conductor(conductor, site, service.loop, running.inbox)
+        if emulator:
+            ticks = emulator.ticks(running.say_hello)
         else:
-            emulator = Conductor(conductor, site, service.loop, running.inbox)
-            for tick in emulator.ticks(running.say_hello):
-                report = running.step(tick)
+            running.say_hello()
+            ticks = wall_clock_ticks(site, service.loop, running.inbox.expect)
+        for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
+            report = running.step(tick)
+            if emulator:
                 emulator.report(tick.step, report.tracks, report.health)
 
 
 def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed: int) -> Agent:
     links, neighbours = service.links, site.neighbours(node.id)
-    socket = links.listen(zmq.SUB, _address(site, node.id), f"node {node.id!r}") if neighbours else None
-    outbox = links.dial(zmq.PUB, {f"node {name!r}": _address(site, name) for name in neighbours})
-    uplink = Uplink(links.dial(zmq.DEALER, {"the center": site.center.address})) if site.center else None
+    socket = None
+    if neighbours:
+        address, purpose = _address(site, node.id), f"node {node.id!r}"
+        socket = links.listen(zmq.SUB, address, purpose, allowed=lambda keys: keys.of_nodes(neighbours))
+    outbox = links.dial(
+        zmq.PUB,
+        {f"node {name!r}": _address(site, name) for name in neighbours},
+        holders={f"node {name!r}": board_holder(name) for name in neighbours},
+    )
+    uplink = _uplink(links, site.center.address) if site.center else None
     driver = service.resources.enter_context(closing(open_driver(site, node, links)))
     return Agent(
         site=site,
@@ -69,7 +81,12 @@ def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed
         outbox=outbox,
         uplink=uplink,
         publisher=service.publisher(node.publish, jsonl, node.id),
+        refusals=links.refusals,
     )
+
+
+def _uplink(links: Links, address: str) -> Uplink:
+    return Uplink(links.dial(zmq.DEALER, {"the center": address}, holders={"the center": CENTER}))
 
 
 def _address(site: Site, name: str) -> str:

@@ -4,6 +4,7 @@ import json
 import logging
 import re
 import resource
+import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,6 +18,8 @@ from emulator.cluster.child import Child, describe_exit
 from emulator.cluster.local_site import write_local_site
 from emulator.cluster.terminals import Terminals
 from meshtrack.event_loop import EventLoop
+from meshtrack.keys import board_holders
+from meshtrack.keys_making import make_key, open_folder
 from meshtrack.links import Links
 from meshtrack.records import Scan
 from meshtrack.site import Site
@@ -126,6 +129,7 @@ def running_cluster(
     center_options: Sequence[str] = ("--no-http",),
     center_inherits: Sequence[int] = (),
     terminals: Terminals | None = None,
+    secure: bool = False,
 ) -> Iterator[Cluster]:
     """Start the processes. Their site file and logs go in ``folder``."""
     allow_open_files(site)
@@ -133,13 +137,23 @@ def running_cluster(
     with ExitStack() as stack:
         devices = terminals.sensor_keys if terminals else None
         local = write_local_site(site, folder / "site.toml", with_center, stack, devices)
+        keys = [f"--keys={_fresh_keys(local, stack)}"] if secure else []
         links = stack.enter_context(closing(Links(local)))
         cluster = stack.enter_context(closing(Cluster(local, loop, links, terminals)))
         if with_center:
-            cluster.launch(None, seed, folder / "center.log", center_options, center_inherits)
+            cluster.launch(None, seed, folder / "center.log", [*center_options, *keys], center_inherits)
         for number, name in enumerate(local.nodes, 1):
-            cluster.launch(name, seed, folder / f"node-{number}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.log")
+            log_file = folder / f"node-{number}-{re.sub(r'[^A-Za-z0-9_-]', '_', name)}.log"
+            cluster.launch(name, seed, log_file, keys)
         yield cluster
+
+
+def _fresh_keys(site: Site, stack: ExitStack) -> Path:
+    """Keys for one run. They are kept apart from its results, which people pass around."""
+    folder = open_folder(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="meshtrack-keys-"))))
+    for holder in board_holders(site):
+        make_key(folder, holder)
+    return folder.path
 
 
 def allow_open_files(site: Site) -> None:

@@ -44,6 +44,7 @@ class Emulation:
     filter_settings: dict[str, str | None] = field(default_factory=dict)
     outputs: Outputs = field(default_factory=Outputs)
     devices: bool = False  # serial devices are played as bytes on pseudo-terminals
+    secure: bool = False  # links are encrypted, with keys made for this run
 
     @property
     def track_files(self) -> dict[str, Path]:
@@ -76,7 +77,9 @@ def run_emulation(plan: Emulation) -> int:
         terminals = _plug_in(*played, plan.seed, loop, stack) if played else None
         folder = plan.out / "cluster"
         cluster = stack.enter_context(
-            running_cluster(site, folder, loop, plan.seed, plan.with_center, options, inherited, terminals)
+            running_cluster(
+                site, folder, loop, plan.seed, plan.with_center, options, inherited, terminals, plan.secure
+            )
         )
         outcome.children = cluster.children
         if listener:

@@ -22,4 +22,4 @@ def demo(
 ) -> None:
     """Run the paper's scenario as 30 agent processes and the center, with the dashboard; then score it."""
     outputs = Outputs(http_port=http_port, browser=not no_browser)
-    raise typer.Exit(run_emulation(Emulation("paper", out, fast, steps=steps, outputs=outputs)))
+    raise typer.Exit(run_emulation(Emulation("paper", out, fast, steps=steps, outputs=outputs, secure=True)))

@@ -39,6 +39,9 @@ def emulate(
             "--devices", help="Play serial devices on pseudo-terminals, for the real drivers to read."
         ),
     ] = False,
+    secure: Annotated[
+        bool, typer.Option("--secure", help="Encrypt the links, with keys made for this run.")
+    ] = False,
     node_filter: Annotated[
         str | None, typer.Option("--filter", metavar="F", help="The nodes' filter, in place of the site's.")
     ] = None,
@@ -68,5 +71,6 @@ def emulate(
         filter_settings=settings,
         outputs=outputs,
         devices=devices,
+        secure=secure,
     )
     raise typer.Exit(run_emulation(plan))

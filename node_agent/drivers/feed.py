@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, Validatio
 from meshtrack.devices import Device, Frame
 from meshtrack.errors import InputError
 from meshtrack.event_loop import Source
+from meshtrack.keys import Keys
 from meshtrack.links import Links, waiting_messages
 from meshtrack.records import Scan
 from meshtrack.site import Node, Site
@@ -121,7 +122,14 @@ class JsonLines(JsonMessages):
 class ZeroMqFeed:
     def __init__(self, site: Site, node: Node, links: Links, tap: Tap | None) -> None:
         self._decoder, self._tap = Decoder(node, partial(JsonMessages, site, node)), tap
-        self._socket = links.listen(zmq.PULL, _address(site, node), "the sensor's feed", largest=_LARGEST)
+        self._socket = links.listen(
+            zmq.PULL,
+            _address(site, node),
+            "the sensor's feed",
+            largest=_LARGEST,
+            allowed=Keys.of_detector,
+            plain_on_loopback=True,
+        )
 
     @property
     def dropped(self) -> Counter[str]:
