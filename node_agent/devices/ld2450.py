@@ -27,8 +27,8 @@ class Ld2450(Device):
         "field_of_view": 120.0,
         "noise_std": 0.25,
         "period": 0.1,
-        "detection_probability": 0.7,  # over the whole sector: the reach is much shorter at its sides
-        "clutter_rate": 2.0,  # ghosts are far fewer, but stay put, which filters do not expect of clutter
+        "detection_probability": 0.55,  # over the whole sector: the reach is much shorter at its sides
+        "clutter_rate": 3.0,  # ghosts are far fewer, but stay put, which filters do not expect of clutter
     }
 
     class Options(Device.Options):
