@@ -56,7 +56,7 @@ def assert_same_as_one_process(start, data_set, out):
 
 def test_a_cluster_in_lockstep_gives_the_tracks_of_one_process(start, scenario, tmp_path):
     out = tmp_path / "run"
-    emulator = start("emulate", scenario(32), "--fast", "--seed", 5, "--out", out)
+    emulator = start("emulate", scenario(32), "--fast", "--secure", "--seed", 5, "--out", out)
     assert emulator.finish() == 0
     assert_same_as_one_process(start, out / "data", out)
     summary = read_summary(out)
