@@ -51,7 +51,8 @@ def fingerprint(site: Site, name: str) -> bytes:
 def _canonical(value: object) -> bytes:
     if value is None or isinstance(value, str):
         return (value or "").encode()
-    return (np.array(value, dtype=float, ndmin=1) + 0.0).astype("<f8").tobytes()  # the sum makes -0 into 0
+    numbers = np.array(value, dtype=float, ndmin=1) + 0.0  # the sum makes -0 into 0
+    return bytes(numbers.astype("<f8").tobytes())
 
 
 def differences(ours: bytes, theirs: bytes) -> list[str]:
