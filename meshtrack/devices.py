@@ -26,6 +26,7 @@ class Frame:
     _: KW_ONLY
     time: float | None = None  # on the clock of ``now``; None leaves it to the time of arrival
     in_site_frame: bool = False  # x is east and y north of the site's origin: the mounting is not applied
+    inconclusive: bool = False  # evidence of nothing, so no filter gets it; a capture's listing shows it
 
 
 @dataclass(frozen=True)

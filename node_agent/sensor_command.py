@@ -22,7 +22,7 @@ from meshtrack.records import Scan
 from meshtrack.service import SiteArgument
 from meshtrack.site import Node, Site, load_site
 from node_agent.drivers import open_driver, parser_of
-from node_agent.drivers.frames import Decoder
+from node_agent.drivers.frames import Decoder, InconclusiveScan
 from node_agent.drivers.interface import Driver, Tap, patience
 from node_agent.sensor_view import SensorView, describe, describe_counts
 
@@ -58,15 +58,17 @@ def _say(news: str) -> None:
 
 
 def _line(number: int, scan: Scan, as_json: bool, *, timed: bool) -> str:
+    inconclusive = isinstance(scan, InconclusiveScan)
     if not as_json:
-        return f"{number:6d}  {describe(scan)}"
+        return f"{number:6d}  {describe(scan)}" + "  (inconclusive)" * inconclusive
     detections = [[round(value, 6) + 0.0 for value in point] for point in scan.detections.tolist()]
     stamp = {"time": round(scan.time, 6)} if timed else {}
-    return json.dumps({"frame": number, **stamp, "node": scan.node, "detections": detections})
+    mark = {"inconclusive": True} if inconclusive else {}
+    return json.dumps({"frame": number, **stamp, "node": scan.node, "detections": detections, **mark})
 
 
 def _show_capture(site: Site, node: Node, path: Path, as_json: bool) -> None:
-    decoder, count = Decoder(node, partial(parser_of(site, node), site, node)), 0
+    decoder, count = Decoder(node, partial(parser_of(site, node), site, node), every_frame=True), 0
     with path.open("rb") as file:
         for count, scan in enumerate(_captured_scans(file, decoder, node), 1):
             print(_line(count, scan, as_json, timed=False))

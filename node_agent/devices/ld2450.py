@@ -61,9 +61,9 @@ class Ld2450(Device):
         ]
 
     def parse(self, data: bytes, now: float) -> list[Frame]:
-        return [frame for targets in self.parser.feed(data) if (frame := self._evidence(targets))]
+        return [self._evidence(targets) for targets in self.parser.feed(data)]
 
-    def _evidence(self, targets: list[Target]) -> Frame | None:
+    def _evidence(self, targets: list[Target]) -> Frame:
         if self.options.model == "rd-03d":
             targets = [target for target in targets if abs(target.speed) not in _PLACEHOLDER_SPEEDS]
         self._repeats = {(x, y): self._repeats.get((x, y), -1) + 1 for x, y, _, _ in targets}
@@ -72,6 +72,6 @@ class Ld2450(Device):
         if held and not (fresh and self._withheld >= MOST_WITHHELD):
             self._withheld += 1
             self.fault = "the radar only repeats its last positions" if self._withheld >= _PATIENCE else None
-            return None
+            return Frame([(x / 1000, y / 1000) for x, y in self._repeats], inconclusive=True)
         self._withheld, self.fault = 0, None
         return Frame(fresh)

@@ -24,11 +24,15 @@ def to_site_frame(points: Floats, node: Node) -> Floats:
         return turned + node.position
 
 
+class InconclusiveScan(Scan):
+    """A frame that is only for people to look at."""
+
+
 class Decoder:
     """A node's parser, replaced at each connection and after each exception, and its counts."""
 
-    def __init__(self, node: Node, new_device: Callable[[], Device]) -> None:
-        self._node, self._new_device = node, new_device
+    def __init__(self, node: Node, new_device: Callable[[], Device], *, every_frame: bool = False) -> None:
+        self._node, self._new_device, self._every_frame = node, new_device, every_frame
         self._device = new_device()
         self._counts: Counter[str] = Counter()
         self._failure: str | None = None
@@ -76,10 +80,13 @@ class Decoder:
         ]
 
     def _scan(self, frame: Frame, time: float) -> list[Scan]:
+        if frame.inconclusive and not self._every_frame:
+            return []
+        kind = InconclusiveScan if frame.inconclusive else Scan
         try:
-            scan = Scan(time, self._node.id, frame.detections)
+            scan = kind(time, self._node.id, frame.detections)
             if not frame.in_site_frame:
-                scan = Scan(time, scan.node, to_site_frame(scan.detections, self._node))
+                scan = kind(time, scan.node, to_site_frame(scan.detections, self._node))
         except InputError as error:
             self._failure = str(error)
             self._counts["scan_malformed"] += 1

@@ -1,4 +1,7 @@
+import json
 import struct
+import subprocess
+import sys
 from collections import Counter
 
 import pytest
@@ -8,6 +11,7 @@ from hypothesis import strategies as st
 from meshtrack.site import site_from_document
 from node_agent.devices.ld2450 import LONGEST_HOLD, Ld2450
 from node_agent.devices.ld2450_frames import FrameParser
+from node_agent.drivers.frames import Decoder
 from tests.byte_streams import in_pieces, jumbles
 
 MANUAL = bytes.fromhex("AAFF0300 0E03 B186 1000 4001" + "00" * 16 + "55CC")
@@ -27,7 +31,9 @@ def frame(*places, speed=0):
 
 
 def scans(device, *pieces):
-    return [found.detections for piece in pieces for found in device.parse(piece, 0.0)]
+    return [
+        found.detections for piece in pieces for found in device.parse(piece, 0.0) if not found.inconclusive
+    ]
 
 
 def test_the_manuals_frame_decodes_to_the_manuals_values():
@@ -60,6 +66,25 @@ def test_a_repeat_is_neither_a_detection_nor_a_miss_whatever_its_slot():
     one, other = (1000, 2000), (500, 3000)
     sent = frame(one, other), frame(other, one), frame(other), frame((501, 3000)), frame(), frame()
     assert scans(radar(), *sent) == [[(1, 2), (0.5, 3)], [(0.501, 3)], [], []]
+
+
+def test_a_capture_lists_repeated_frames_though_a_filter_gets_none(tmp_path):
+    (tmp_path / "site.toml").write_text('[[node]]\nid = "a"\nposition = [0, 0]\nsensor.driver = "ld2450"\n')
+    (tmp_path / "raw").write_bytes(MANUAL * 3)
+    command = [
+        sys.executable,
+        "-m",
+        "meshtrack",
+        "sensor",
+        "site.toml",
+        "--node=a",
+        "--capture=raw",
+        "--json",
+    ]
+    lines = list(map(json.loads, subprocess.check_output(command, cwd=tmp_path).splitlines()))
+    assert [line["detections"] for line in lines] == [[[-0.782, 1.713]]] * 3
+    assert [line.get("inconclusive", False) for line in lines] == [False, True, True]
+    assert len(Decoder(radar().node, radar).decode(MANUAL * 3, 0.0)) == 1
 
 
 def test_a_held_target_does_not_hide_one_that_moves():
