@@ -1,1 +1,1 @@
-"""The place for what puts agents on boards. It has no commands yet."""
+"""What puts agents on boards: keys, the offline bundle, systemd units and the roll-out over SSH."""

@@ -21,6 +21,7 @@ COMMANDS = {
     "replay": ("fusion_center.recording.commands", "Play a recording in the dashboard."),
     "export": ("fusion_center.recording.commands", "Turn a recording into a data set."),
     "plot": ("emulator.commands.plot", "Draw tracks, truth and the site."),
+    "deploy": ("deploy.command", "Make keys, and put agents on boards."),
     "study": ("emulator.commands.study", "Compare the filters over many draws of a scenario."),
 }
 
@@ -34,6 +35,7 @@ EXTRAS = {
     "PIL": "study",
     "joblib": "study",
     "distributed": "dask",
+    **dict.fromkeys(("gevent", "packaging", "paramiko", "pyinfra"), "deploy"),
 }
 
 

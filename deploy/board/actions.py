@@ -1,0 +1,152 @@
+"""The requests that a board answers. Each takes and returns what JSON can carry."""
+
+import fcntl
+import json
+import os
+import platform
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from deploy.board import clock, store, system
+from deploy.board.system import BoardError
+
+
+def survey(home: Path) -> dict[str, Any]:
+    return {
+        "machine": platform.machine(),
+        "bits": 64 if sys.maxsize > 2**32 else 32,  # a 32-bit system often has a 64-bit kernel
+        "python": "{}.{}".format(*sys.version_info),
+        "wheels": store.stored_wheels(home.parent),
+        "current": store.linked(home / "current"),
+        "previous": store.linked(home / "previous"),
+        "unit": system.unit_state(home.name),
+    }
+
+
+def logs(home: Path, lines: int) -> dict[str, Any]:
+    return {"text": system.journal(home.name, lines, "--output=short-iso")}
+
+
+def push(home: Path, dry_run: bool, **wanted: Any) -> dict[str, Any]:
+    if dry_run:
+        changes = list(_steps(home, **wanted))
+    else:
+        with _changing(home.parent):
+            steps = _steps(home, **wanted)
+            for step in steps.values():
+                step()
+        changes = list(steps)
+    return {"changes": changes, "warning": clock.warning(wanted["time_source"])}
+
+
+def rollback(home: Path, settle: float) -> dict[str, Any]:
+    if (previous := store.linked(home / "previous")) is None:
+        raise BoardError("it has no previous release")
+    with _changing(home.parent):
+        _switch(home, previous, settle, [])
+    return {"release": previous}
+
+
+def _steps(
+    home: Path,
+    *,
+    release: str,
+    environment: str,
+    wheels: dict[str, str],
+    module: str,
+    upload: str,
+    time_source: str | None,
+    services: list[str],
+    settle: float,
+) -> dict[str, Callable[[], None]]:
+    """What is left to do, in order, by its description."""
+    root, folder, steps = home.parent, home / "releases" / release, dict[str, Callable[[], None]]()
+    if not system.has_user():
+        steps[f"add the user {system.USER}"] = system.add_user
+    if clock.pending(time_source):
+        duty = "serve the time" if time_source is None else f"follow the clock of {time_source}"
+        steps[duty] = lambda: clock.configure(time_source)
+    if not store.has_environment(root, environment):
+        steps["make a venv"] = lambda: store.make_environment(root, environment, wheels, Path(upload), module)
+    if not folder.exists():
+        steps["unpack"] = lambda: store.unpack_release(folder, Path(upload, "release.zip"), environment)
+    retired = [service for service in store.services(root) if service not in services]
+    if retired or not _is_running(home, release):
+        start = "start" + "".join(f" in place of {service}" for service in retired)
+        steps[start] = lambda: _switch(home, release, settle, retired)
+    return steps
+
+
+def _is_running(home: Path, release: str) -> bool:
+    if store.linked(home / "current") != release:
+        return False
+    state = system.unit_state(home.name)
+    is_up = (state.get("ActiveState"), state.get("UnitFileState")) == ("active", "enabled")
+    return is_up and system.holds(system.unit_file(home.name), _unit(home))
+
+
+def _unit(home: Path) -> str:
+    return (home / "current" / "unit.service").read_text("utf-8")
+
+
+def _switch(home: Path, release: str, settle: float, retired: list[str]) -> None:
+    """Run a release, or else what ran before. ``retired`` services may hold its ports, so they stop first."""
+    before, since = store.linked(home / "current"), int(time.time())
+    for service in retired:
+        system.attempt("systemctl", "stop", service)
+    if _activate(home, release, settle):
+        if before not in (None, release):
+            store.link(home / "previous", before)
+        for service in retired:
+            system.remove_unit(service)
+            shutil.rmtree(home.with_name(service))
+        return
+    try:
+        log = system.journal(home.name, 12, "--output=cat", f"--since=@{since}")
+    except BoardError as error:
+        log = str(error)
+    outcome = _go_back(home, before, settle) if before != release else "it was the current one already"
+    for service in retired:
+        system.attempt("systemctl", "start", service)
+    raise BoardError(f"release {release} did not come up; {outcome}\n{log}".rstrip())
+
+
+def _go_back(home: Path, before: str | None, settle: float) -> str:
+    if before is None:
+        system.remove_unit(home.name)
+        store.link(home / "current", None)
+        return "there is none to go back to, so the service was removed"
+    return f"rolled back to {before}" + ("" if _activate(home, before, settle) else ", which is down too")
+
+
+def _activate(home: Path, release: str, settle: float) -> bool:
+    store.link(home / "current", release)
+    system.write(system.unit_file(home.name), _unit(home))
+    commands = (["daemon-reload"], ["enable", home.name])
+    loaded = all(system.attempt("systemctl", *command).returncode == 0 for command in commands)
+    return loaded and system.comes_up(home.name, settle)
+
+
+@contextmanager
+def _changing(root: Path) -> Iterator[None]:
+    root.mkdir(parents=True, exist_ok=True)
+    with Path("/run/meshtrack-deploy.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # services that share a board take turns
+        yield
+        store.prune(root)  # not after a failure: the next try will want the same wheels
+
+
+def answer(action: str, home: str, arguments: dict[str, Any]) -> None:
+    actions: list[Callable[..., dict[str, Any]]] = [survey, logs, push, rollback]
+    os.umask(0o022)
+    os.environ["PATH"] = os.environ.get("PATH", os.defpath) + ":/usr/sbin:/sbin"
+    try:
+        result = {function.__name__: function for function in actions}[action](Path(home), **arguments)
+    except (BoardError, OSError) as error:
+        result = {"error": str(error)}
+    print(json.dumps(result))
