@@ -17,6 +17,7 @@ from rich.text import Text
 
 from meshtrack.errors import InputError
 from meshtrack.event_loop import EventLoop, Stopped, stoppable_loop
+from meshtrack.keys import load_keys
 from meshtrack.links import Links
 from meshtrack.records import Scan
 from meshtrack.service import SiteArgument
@@ -111,7 +112,7 @@ def _saver(path: Path, resources: ExitStack) -> Tap:
 
 def _show_live(site: Site, node: Node, save: Path | None, as_json: bool, resources: ExitStack) -> None:
     loop = resources.enter_context(stoppable_loop())
-    links = resources.enter_context(closing(Links(site)))
+    links = resources.enter_context(closing(Links(site, load_keys(site, node.id))))
     tap = _saver(save, resources) if save else None
     driver = resources.enter_context(closing(open_driver(site, node, links, tap)))
     port = next(iter(links.listening.values()), node.sensor.port)

@@ -33,8 +33,8 @@ def track_through_bytes(scenario, seed, steps=None):
         arrived = []
         for scan in scans:
             (model, device), node = pairs[scan.node], site.nodes[scan.node]
-            frames = device.parse(model.emit(stage.moment(scan)), scan.time)
-            for frame in (frame for frame in frames if not frame.inconclusive):
+            parsed = device.parse(model.emit(stage.moment(scan)), scan.time)
+            for frame in (frame for frame in parsed if not frame.inconclusive):
                 points = np.reshape(frame.detections, (-1, 2)) @ seen_from(node, np.eye(2)).T + node.position
                 arrived.append(Scan(scan.time + 0.001, node.id, points))
     assert not any(device.dropped for _, device in pairs.values())
