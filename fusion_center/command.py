@@ -74,7 +74,7 @@ def center(
         running = Center(
             site, partial(make_filter, site, site.filter.center, seed=seed), inbox, service.links.refusals
         )
-        emulator = None if conductor is None else Conductor(conductor, site, service.loop, inbox)
+        emulator = None if conductor is None else Conductor(conductor, site, service.loop, inbox, service.clock)
         sinks = [publishing(service.publisher(site.center.publish, jsonl)), logging_sensor_changes()]
         recorder = None
         if record:
@@ -95,9 +95,10 @@ def center(
         service.resources.callback(lambda: log_totals(running.health()))
         where = f"dashboard: {listener.url}" if listener else no_dashboard
         service.announce(f"the center is up; nodes: {len(site.nodes)}; {where}")
-        ticks = (
-            emulator.ticks(lambda: None) if emulator else wall_clock_ticks(site, service.loop, inbox.expect)
-        )
+        if emulator:
+            ticks = emulator.ticks(lambda: None)
+        else:
+            ticks = wall_clock_ticks(site, service.loop, inbox.expect, clock=service.clock)
         for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
             snapshot = running.step(tick)
             for sink in sinks:

@@ -22,6 +22,7 @@ from meshtrack.inbox import Inbox
 from meshtrack.pace import Tick, wall_clock_ticks
 from meshtrack.records import Track
 from meshtrack.site import Site
+from meshtrack.wall_clock import WallClock
 from meshtrack.wire_messages import Health
 
 LOCKSTEP_ALLOWANCE = 60.0  # seconds; it only matters when a process hangs
@@ -60,7 +61,8 @@ class Line:
 class Conductor:
     """The emulator, as a child sees it."""
 
-    def __init__(self, descriptor: int, site: Site, loop: EventLoop, inbox: Inbox) -> None:
+    def __init__(self, descriptor: int, site: Site, loop: EventLoop, inbox: Inbox, clock: WallClock) -> None:
+        self._clock = clock
         self._line, self._site, self._loop, self._inbox = Line(descriptor), site, loop, inbox
         self.stopped: frozenset[str] = frozenset()  # the nodes that were stopped on purpose
         self.shift = 0  # steps from the data set's time to this process's
@@ -76,7 +78,7 @@ class Conductor:
                 self._inbox.expect(order["step"])
                 yield Tick(order["step"], time.monotonic(), LOCKSTEP_ALLOWANCE, scans_fed=order["scans_fed"])
         self.shift = order["shift"]
-        for tick in wall_clock_ticks(self._site, self._loop, self._inbox.expect, order["first"]):
+        for tick in wall_clock_ticks(self._site, self._loop, self._inbox.expect, order["first"], self._clock):
             yield tick
             if tick.step >= order["last"]:
                 self._loop.wait()

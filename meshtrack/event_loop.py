@@ -1,5 +1,7 @@
 """The one place where a process waits: for sockets, for a deadline, or for a signal to stop."""
 
+import heapq
+import itertools
 import math
 import signal
 import socket
@@ -20,11 +22,17 @@ class Stopped(BaseException):
 class EventLoop:
     def __init__(self) -> None:
         self._watched: list[tuple[Callable[[], Source], Callable[[], None]]] = []
+        self._timers: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
         self._stopping = False
 
     def watch(self, source: Callable[[], Source], handler: Callable[[], None]) -> None:
         """Call ``handler`` when there is input. ``source`` is asked each time: devices come and go."""
         self._watched.append((source, handler))
+
+    def call_at(self, when: float, handler: Callable[[], None]) -> None:
+        """Call ``handler`` once, in the first wait after a time on the monotonic clock."""
+        heapq.heappush(self._timers, (when, next(self._order), handler))
 
     def stop(self) -> None:
         self._stopping = True
@@ -34,6 +42,8 @@ class EventLoop:
         while True:
             if self._stopping:
                 raise Stopped
+            while self._timers and self._timers[0][0] <= time.monotonic():
+                heapq.heappop(self._timers)[2]()
             if done():
                 return True
             if time.monotonic() >= deadline:
@@ -45,7 +55,8 @@ class EventLoop:
         poller = zmq.Poller()
         for readable in handlers:
             poller.register(readable, zmq.POLLIN)
-        ready = poller.poll(math.ceil(1000 * min(max(deadline - time.monotonic(), 0), 60)))
+        waking = min(deadline, self._timers[0][0]) if self._timers else deadline
+        ready = poller.poll(math.ceil(1000 * min(max(waking - time.monotonic(), 0), 60)))
         # After a long pause the caller must learn the time before any input is judged by it.
         if time.monotonic() < deadline:
             for readable, _ in ready:

@@ -6,7 +6,7 @@ import resource
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +23,7 @@ from meshtrack.notify import Notifier, pulsing
 from meshtrack.pace import Tick
 from meshtrack.published import Publisher, open_json_lines
 from meshtrack.site import Site
+from meshtrack.wall_clock import WallClock
 from meshtrack.wire_messages import Health
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
@@ -48,6 +49,7 @@ class Service:
     loop: EventLoop
     links: Links
     resources: ExitStack  # closed when the service stops
+    clock: WallClock = field(default_factory=WallClock)
 
     def publisher(self, address: str | None, json_lines: Path | None, node: str | None = None) -> Publisher:
         """The outputs of an agent or, with no ``node``, of the center, the site's feeds included."""

@@ -17,7 +17,18 @@ from meshtrack import wire_messages as limits
 from meshtrack.messages import Cloud, Label, ParticleMessage
 from meshtrack.records import Floats, Scan, Track
 from meshtrack.site import Site
-from meshtrack.wire_messages import VERSION, Health, Hello, Message, Particles, Report, Scans
+from meshtrack.wire_messages import (
+    VERSION,
+    Clock,
+    Health,
+    Hello,
+    Message,
+    Particles,
+    Receipt,
+    Report,
+    Resent,
+    Scans,
+)
 
 _PARTICLES, _GAUSSIAN = 0, 1
 _STATE_LIMITS = np.array([limits.MAX_COORDINATE] * 2 + [limits.MAX_SPEED] * 2)
@@ -44,6 +55,12 @@ def encode(message: Message) -> bytes:
         body.append(message.health.model_dump(exclude_defaults=True))
         if message.sample is not None:
             body.append(message.sample.astype("<f4").tobytes())
+    if isinstance(message, Receipt):
+        body.append(list(message.steps))
+    if isinstance(message, Resent):
+        body.append(message.report)
+    if isinstance(message, Clock):
+        body += [message.time, message.jumped, message.support, message.wrong, dict(message.leads)]
     fields = [VERSION, message.kind, message.sender, int(message.step), *body]
     return bytes(msgpack.packb(fields, use_single_float=isinstance(message, Particles)))
 
@@ -102,7 +119,30 @@ def read_body(envelope: Envelope, site: Site) -> Message:
             owned = [_track(track, site.time_of(step)) for track in _list(tracks, limits.MAX_TRACKS)]
             sample = _sample(envelope.body[3:4])
             return Report(sender, step, _scans(scans, envelope, site), owned, _health(health), sample)
+        case Receipt.kind:
+            steps = _list(_record(envelope.body, 1)[0], limits.MAX_RECEIPTS)
+            return Receipt(sender, step, [_integer(each) for each in steps])
+        case Resent.kind:
+            _require(isinstance(report := _record(envelope.body, 1)[0], bytes), "malformed")
+            return Resent(sender, step, report)
+        case Clock.kind:
+            return _clock(envelope)
     raise RefusedError("kind")
+
+
+def _clock(envelope: Envelope) -> Clock:
+    time, jumped, support, wrong, leads = _record(envelope.body, 5)
+    _require(isinstance(wrong, bool) and isinstance(leads, dict), "malformed")
+    most = limits.MAX_TIME
+    return Clock(
+        envelope.sender,
+        envelope.step,
+        _number(time, 0, most),
+        None if jumped is None else _number(jumped, 0, most),
+        int(_number(_integer(support), 0, most)),
+        wrong,
+        {_text(peer): _number(lead, -most, most) for peer, lead in leads.items()},
+    )
 
 
 def fingerprint_in(hello: Envelope) -> bytes:

@@ -1,6 +1,6 @@
 """The messages that cross a link, and the limits that they keep to. See docs/protocol.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, TypeAlias
 
@@ -25,6 +25,10 @@ MAX_VARIANCE = 1e18
 MAX_TEXT = 200
 MAX_STEP = 2**53
 WATCH_STEPS = 3  # reports that answer one watch
+MAX_RECEIPTS = 1024  # steps in one receipt
+MAX_CLOCKS = 256  # peers that one clock message tells of
+MAX_TIME = 1e12
+KEPT_SECONDS = 600.0  # for which a node keeps a report that has no receipt
 
 Count = Annotated[int, Field(ge=0)]
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
@@ -39,6 +43,10 @@ class Health(BaseModel):
     sensor_reason: Text = ""
     latency: float = Field(default=0.0, ge=0)
     clock: float | None = Field(default=None, ge=-1e12, le=1e12)
+    clock_offset: float = Field(default=0.0, ge=-2 * MAX_TIME, le=2 * MAX_TIME)
+    clock_fault: Text = ""
+    too_slow: bool = False
+    buffered_reports: Count = 0
     live_peers: Count = 0
     skipped_steps: Count = 0
     missed_messages: Count = 0
@@ -104,7 +112,41 @@ class Watch:
     step: int
 
 
-Message: TypeAlias = Hello | Scans | Particles | Report | Watch
+@dataclass(frozen=True, eq=False)
+class Receipt:
+    """The center's word that it needs these steps' reports no more. ``sender`` names the node."""
+
+    kind: ClassVar[int] = 5
+    sender: str
+    step: int
+    steps: Sequence[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Resent:
+    """An earlier report that got no receipt, as it was encoded then."""
+
+    kind: ClassVar[int] = 6
+    sender: str
+    step: int
+    report: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """The sender's time, and what it knows of how that compares. From the center, ``sender`` is the node."""
+
+    kind: ClassVar[int] = 7
+    sender: str
+    step: int
+    time: float
+    jumped: float | None  # seconds since its clock last jumped
+    support: int  # peers whose clocks agree with it
+    wrong: bool  # it holds its own clock to be wrong
+    leads: Mapping[str, float]  # by peer: the least by which that peer's clock is ahead of the sender's
+
+
+Message: TypeAlias = Hello | Scans | Particles | Report | Watch | Receipt | Resent | Clock
 
 
 def within_scan_limits(scans: Sequence[Scan]) -> bool:

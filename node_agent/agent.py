@@ -35,6 +35,7 @@ class Agent:
     uplink: Uplink | None
     publisher: Publisher
     refusals: Callable[[], Counter[str]]
+    clock: Callable[[], float]
     _filter: NodeFilter = field(init=False)
     _agreement: Agreement = field(init=False)
     _bytes_sent: int = 0
@@ -97,7 +98,7 @@ class Agent:
             sensor="down" if self.intake.fault else "ok",
             sensor_reason=self.intake.fault or "",
             latency=self._latency,
-            clock=time.time(),
+            clock=self.clock(),
             live_peers=len(self.inbox.live),
             skipped_steps=self._skipped,
             missed_messages=self.inbox.missed,

@@ -47,12 +47,14 @@ def agent(
         running = _assemble(service, site, site.node(node), jsonl, seed)
         service.resources.callback(lambda: log_totals(running.health()))
         service.announce(f"node {node!r} is up; neighbours: {', '.join(site.neighbours(node)) or 'none'}")
-        emulator = None if conductor is None else Conductor(conductor, site, service.loop, running.inbox)
+        emulator = None
+        if conductor is not None:
+            emulator = Conductor(conductor, site, service.loop, running.inbox, clock=service.clock)
         if emulator:
             ticks = emulator.ticks(running.say_hello)
         else:
             running.say_hello()
-            ticks = wall_clock_ticks(site, service.loop, running.inbox.expect)
+            ticks = wall_clock_ticks(site, service.loop, running.inbox.expect, clock=service.clock)
         for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
             report = running.step(tick)
             if emulator:
@@ -76,12 +78,13 @@ def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed
         site=site,
         name=node.id,
         new_filter=partial(make_node_filter, site, node.id, seed),
-        intake=Intake(driver, site, node, service.loop),
+        intake=Intake(driver, site, node, service.loop, service.clock),
         inbox=Inbox(socket, site, neighbours, (Scans.kind, Particles.kind), service.loop),
         outbox=outbox,
         uplink=uplink,
         publisher=service.publisher(node.publish, jsonl, node.id),
         refusals=links.refusals,
+        clock=service.clock,
     )
 
 

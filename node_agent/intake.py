@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections import Counter
+from collections.abc import Callable
 
 from meshtrack.event_loop import EventLoop
 from meshtrack.inbox import WINDOW
@@ -20,10 +21,12 @@ log = logging.getLogger(__name__)
 
 
 class Intake:
-    def __init__(self, driver: Driver, site: Site, node: Node, loop: EventLoop) -> None:
+    def __init__(
+        self, driver: Driver, site: Site, node: Node, loop: EventLoop, clock: Callable[[], float] = time.time
+    ) -> None:
         self.late = 0
         self.fault: str | None = None  # why the sensor counts as down
-        self._driver, self._site, self._loop = driver, site, loop
+        self._driver, self._site, self._loop, self._clock = driver, site, loop, clock
         self._patience = math.ceil(patience(node) / site.step)  # steps
         self._waiting: list[Scan] = []
         self._dropped: Counter[str] = Counter()
@@ -52,7 +55,7 @@ class Intake:
         return scans
 
     def _read(self) -> None:
-        for scan in self._driver.read(time.time()):
+        for scan in self._driver.read(self._clock()):
             self._received += 1
             if len(self._waiting) < _MOST_WAITING:
                 self._waiting.append(scan)
