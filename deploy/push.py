@@ -72,7 +72,7 @@ class Push:
             raise BoardError(str(error)) from None
         environment = digest(" ".join(sorted(wheels)).encode())
         release, archive = pack(files, environment)
-        wanted = {
+        wanted: dict[str, Any] = {
             "release": release,
             "environment": environment,
             "wheels": {key: wheel.name for key, wheel in wheels.items()},

@@ -40,11 +40,6 @@ def gather_files(
     """Each board's files, and why some have none. Missing keys are made; a dry run then gets None."""
     files = {board: release_files(site, board) for board in boards}
     folder, refused = keys or default_folder(site), {}
-    if site.insecure and not keys and not folder.exists():
-        print(
-            "warning: the site is insecure and has no keys, so its links are not encrypted", file=sys.stderr
-        )
-        return files, {}
     if lacking := [holder for holder in board_holders(site) if not _is_settled(folder, holder)]:
         if dry_run:
             return None, {}

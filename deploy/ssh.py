@@ -142,9 +142,9 @@ def _notice_silence(host: Host) -> None:
 
 
 def _host_data(board: Board, accept_new: bool) -> dict[str, object]:
-    data = {"ssh_hostname": board.host, "ssh_user": board.user, "ssh_port": board.port}
-    checking = {"ssh_strict_host_key_checking": "accept-new" if accept_new else "yes"}
-    return {key: value for key, value in data.items() if value is not None} | checking
+    data: dict[str, object] = {"ssh_hostname": board.host, "ssh_user": board.user, "ssh_port": board.port}
+    data["ssh_strict_host_key_checking"] = "accept-new" if accept_new else "yes"
+    return {key: value for key, value in data.items() if value is not None}
 
 
 def _advice(reason: str) -> str:

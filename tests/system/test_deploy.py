@@ -174,13 +174,13 @@ def test_chrony_follows_the_first_node(site):
         wait_until(lambda host=host: f"^,*,{site.hosts[0].address}," in host.shell("chronyc -c sources"))
 
 
-def test_pushing_again_changes_nothing_and_names_a_board_that_is_off(site):
+def test_pushing_again_changes_nothing_and_names_an_unreachable_board(site):
     before = [site.unit(index)["MainPID"] for index in range(3)]
-    site.hosts[1].shell("ip link set eth0 down")
+    site.net.switch.run("ip", "route", "add", "unreachable", site.hosts[1].address)
     try:
         done = site.deploy("push", "--bundle", site.bundle, status=1)
     finally:
-        site.hosts[1].shell("ip link set eth0 up")
+        site.net.switch.run("ip", "route", "del", "unreachable", site.hosts[1].address)
     assert done.stdout.count("unchanged") == 2
     assert "hall: FAILED: cannot reach" in done.stdout
     assert "1 of 3 failed: hall" in done.stderr
