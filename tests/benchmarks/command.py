@@ -10,7 +10,7 @@ import numpy as np
 
 from meshtrack.errors import InputError, suggestion
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
-from tests.benchmarks import accuracy, cluster, comparison, consumers, scale
+from tests.benchmarks import accuracy, cluster, comparison, consumers, faults, scale, soak
 from tests.benchmarks.report import paragraph, progress
 from tests.benchmarks.scenes import RECORDED, available
 
@@ -20,6 +20,8 @@ PARTS = {
     "scale": scale,
     "cluster": cluster,
     "consumers": consumers,
+    "soak": soak,
+    "faults": faults,
 }
 
 
@@ -66,7 +68,7 @@ def _resolve(options):
 
 def _run(options):
     paragraph(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}.")
-    if options.data is None and {"accuracy", "stonesoup"} & set(options.parts):
+    if options.data is None and {"accuracy", "stonesoup", "faults"} & set(options.parts):
         reason = "As asked" if options.generated else "The recorded data sets were not found (see --data)"
         paragraph(f"{reason}: generated scenes stand in. Goals that name a recorded set are not judged.")
     for name in options.parts:
