@@ -125,6 +125,7 @@ def _go_back(home: Path, before: str | None, settle: float) -> str:
 
 
 def _activate(home: Path, release: str, settle: float) -> bool:
+    store.carry_revocations(home / "current", home / "releases" / release)
     store.link(home / "current", release)
     system.write(system.unit_file(home.name), _unit(home))
     commands = (["daemon-reload"], ["enable", home.name])

@@ -95,6 +95,20 @@ def unpack_release(folder: Path, archive: Path, environment: str) -> None:
     unfinished.rename(folder)
 
 
+def carry_revocations(source: Path, target: Path) -> None:
+    """Going back to a release must not let a key in again. Its own key stays, or it could not start."""
+    for record in (source / "keys").glob("*.revoked"):
+        copy = target / "keys" / record.name
+        if not copy.with_suffix(".key_secret").exists():
+            lines = [
+                line
+                for file in (copy, record)
+                if file.exists()
+                for line in file.read_text("utf-8").splitlines()
+            ]
+            write(copy, "".join(f"{line}\n" for line in dict.fromkeys(lines)))
+
+
 def prune(root: Path) -> None:
     """Keep each service's current and previous release, and what they are made of."""
     for service in services(root):
