@@ -11,14 +11,17 @@ from meshtrack.filters.interface import Tracker
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.fingerprint import CENTER, Agreement, describe
 from meshtrack.inbox import Inbox
-from meshtrack.pace import Tick
+from meshtrack.pace import Lag, Tick
 from meshtrack.records import Scan, Track
-from meshtrack.service import log_skipped, peak_memory
+from meshtrack.service import peak_memory
 from meshtrack.site import Site
+from meshtrack.timekeeper import Timekeeper
 from meshtrack.wire_messages import Health, Hello, Report, Watch
 
 REPORTS_DEADLINE = 1.0  # share of a step; after the nodes' own last deadline
 _MOST_MISMATCHES = 4  # lines on the dashboard
+_MOST_NAMES = 6  # in one of them
+_BACKLOG_SECONDS, _BACKLOG_STEPS = 5.0, 6  # together more than a receipt takes, even at the second attempt
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,10 @@ class Snapshot:
     last_health: Mapping[str, Health] = field(default_factory=dict)  # of each node, in time or not
     clock_offsets: Mapping[str, float] = field(default_factory=dict)
     warnings: Sequence[str] = ()  # for whoever watches the dashboard
+    trusted: bool = (
+        True  # if not, the center's clock is in doubt: there are no tracks, and the time is no use
+    )
+    afresh: bool = False  # the central filter began anew with this step
 
 
 class Center:
@@ -45,34 +52,43 @@ class Center:
         new_filter: Callable[[], Tracker],
         inbox: Inbox,
         refusals: Callable[[], Counter[str]] = Counter,
+        clock: Callable[[], float] = time.time,
+        probation: int = 0,
     ) -> None:
         self._site, self._new_filter, self._inbox = site, new_filter, inbox
         self.watchlist = Watchlist(site)
-        self._contacts = Contacts(site)
+        self._contacts = Contacts(site, clock)
         inbox.observer = self._contacts.note
         self._refusals, self._agreement = refusals, Agreement(site, None)
         inbox.on_hello = self._agreement.compare
         self._filter = new_filter()
-        self._skipped = 0
+        self.timekeeper = Timekeeper(CENTER, site.step, clock)
+        inbox.on_clock = self.timekeeper.hear
+        self._probation, self._interrupted = probation, False
+        self._lag = Lag()
         self._latency = 0.0
 
     def keep_in_touch(self) -> None:
+        self.timekeeper.judge()
+        if self.timekeeper.is_due():
+            for name in self._site.nodes:
+                self._inbox.answer(name, self.timekeeper.message(name, self._inbox.step, [name]))
         if self._agreement.is_due():
             for name in self._site.nodes:
                 self._greet(name)
 
     def step(self, tick: Tick) -> Snapshot:
-        if tick.rewound:
-            self._filter = self._new_filter()
-        self._skipped += tick.skipped
-        log_skipped(tick.skipped, self._skipped)
-
+        self._lag.note(tick)
         for name in self.watchlist.wanted():
             self._inbox.answer(name, Watch(name, tick.step))
         reports = self._inbox.gather(Report, tick.deadline(REPORTS_DEADLINE))
+        trusted = self._trusts_its_clock(heard=bool(reports))
+        if afresh := trusted and (tick.rewound or self._interrupted):
+            self._filter = self._new_filter()
+        reports, self._interrupted = reports if trusted else {}, not trusted
         self.watchlist.collect(reports)
         scans = [scan for report in reports.values() for scan in report.scans]
-        central = self._filter.step(tick.step, scans)
+        central = self._filter.step(tick.step, scans) if trusted else []
         mesh = joint_picture({name: report.tracks for name, report in reports.items()})
 
         self._latency = time.monotonic() - tick.due
@@ -81,7 +97,9 @@ class Center:
         skipped = [f"The center is behind the clock and skipped {tick.skipped} steps."] * bool(tick.skipped)
         # With another step, a node's step numbers say nothing of its clock.
         out_of_step = {name for name, names in self._agreement.mismatches.items() if "site.step" in names}
-        offsets = self._contacts.clock_offsets()
+        offsets = self._contacts.clock_offsets() | {
+            n: round(o, 4) for n, o in self.timekeeper.offsets.items()
+        }
         return Snapshot(
             step=tick.step,
             time=now,
@@ -93,19 +111,41 @@ class Center:
             health=self.health(),
             last_health=dict(self._contacts.health),
             clock_offsets={name: offset for name, offset in offsets.items() if name not in out_of_step},
-            warnings=skipped + self._mismatch_warnings(),
+            warnings=skipped + self._fault_warnings() + self._mismatch_warnings(),
+            trusted=trusted,
+            afresh=afresh,
         )
 
     def health(self) -> Health:
         return Health(
             latency=self._latency,
             live_peers=len(self._inbox.live),
-            skipped_steps=self._skipped,
+            skipped_steps=self._lag.skipped,
+            too_slow=self._lag.too_slow,
+            clock_offset=self.timekeeper.offset,
+            clock_fault=self.timekeeper.fault,
             missed_messages=self._inbox.missed,
             peak_memory=peak_memory(),
             dropped=dict(self._inbox.dropped + self._refusals()),
             mismatches=self._agreement.for_health,
         )
+
+    def _trusts_its_clock(self, heard: bool) -> bool:
+        self.timekeeper.judge()
+        waiting = self._probation > 0 and not (heard or self.timekeeper.agreeing)
+        self._probation = self._probation - 1 if waiting else 0
+        return not (waiting or self.timekeeper.wrong)
+
+    def _fault_warnings(self) -> list[str]:
+        health, live = self._contacts.health, sorted(self._inbox.live & self._contacts.health.keys())
+        behind = _BACKLOG_SECONDS / self._site.step + _BACKLOG_STEPS
+        states = {
+            "Not tracking, because of a wrong clock": self.timekeeper.wrong_peers,
+            "Too slow for the step": [name for name in live if health[name].too_slow],
+            "Holding earlier reports": [name for name in live if health[name].buffered_reports > behind],
+        }
+        own = [f"At the center, {self.timekeeper.fault}."] if self.timekeeper.fault else []
+        return own + [f"{state}: {_listed(names)}." for state, names in states.items() if names]
 
     def _greet(self, name: str) -> None:
         self._inbox.answer(name, Hello(name, 0, self._agreement.of(name)))
@@ -120,3 +160,8 @@ class Center:
             lines += [f"At node {name!r}, {describe(peer, reported[peer])}." for peer in others]
         more = len(lines) - _MOST_MISMATCHES
         return lines[:_MOST_MISMATCHES] + [f"And {more} more differences in settings."] * (more > 0)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return f"node{'s' * (len(names) > 1)} {', '.join(names[:_MOST_NAMES])}{more}"

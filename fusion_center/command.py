@@ -11,8 +11,9 @@ import typer
 import zmq
 
 from fusion_center.center import Center, Snapshot
+from fusion_center.receipts import Receipts
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
-from fusion_center.sinks import Sink, logging_sensor_changes, publishing
+from fusion_center.sinks import Sink, logging_sensor_changes, publishing, with_unique_ids
 from fusion_center.stage import EmulatedStage
 from fusion_center.web.address import Listener, listen
 from fusion_center.web.options import HttpOption, NoHttpOption, TokenFileOption, read_token, why_no_dashboard
@@ -32,7 +33,8 @@ from meshtrack.service import (
     running_service,
 )
 from meshtrack.site import load_site
-from meshtrack.wire_messages import Report
+from meshtrack.timekeeper import PROBATION
+from meshtrack.wire_messages import Report, Resent
 
 if TYPE_CHECKING:
     from fusion_center.recording.recorder import Recorder
@@ -70,18 +72,22 @@ def center(
             zmq.ROUTER, site.center.address, "the center", allowed=lambda known: known.of_nodes(site.nodes)
         )
         listener = None if no_dashboard else _listener(http, token, http_socket, service.resources)
-        inbox = Inbox(reports, site, site.nodes, (Report.kind,), service.loop)
-        running = Center(
-            site, partial(make_filter, site, site.filter.center, seed=seed), inbox, service.links.refusals
+        inbox = Inbox(reports, site, site.nodes, (Report.kind, Resent.kind), service.loop)
+        new_filter = partial(make_filter, site, site.filter.center, seed=seed)
+        probation = PROBATION if conductor is None else 0
+        running = Center(site, new_filter, inbox, service.links.refusals, service.clock, probation)
+        emulator = (
+            None if conductor is None else Conductor(conductor, site, service.loop, inbox, service.clock)
         )
-        emulator = None if conductor is None else Conductor(conductor, site, service.loop, inbox, service.clock)
-        sinks = [publishing(service.publisher(site.center.publish, jsonl)), logging_sensor_changes()]
+        publisher = service.publisher(site.center.publish, jsonl)
+        sinks = [with_unique_ids(publishing(publisher)), logging_sensor_changes()]
         recorder = None
         if record:
             from fusion_center.recording.recorder import open_recorder
 
             recorder = keep(open_recorder(site, record, seed, max_bytes=max_bytes, retention=retention))
             sinks.append(recorder)
+        sinks.append(Receipts(site, inbox, running.timekeeper, recorder))
         if emulator:
             sinks.append(lambda snapshot: emulator.report(snapshot.step, snapshot.center, snapshot.health))
         if listener:
@@ -89,9 +95,8 @@ def center(
 
             stage = EmulatedStage(site, emulator, truth) if emulator else None
             dashboard = keep(serving(site, listener, token, watchlist=running.watchlist, stage=stage))
-            sinks.append(
-                _warning_of(recorder, dashboard.show)
-            )  # last: its thread then has the pause to itself
+            # Last: its thread then has the pause to itself.
+            sinks.append(with_unique_ids(_warning_of(recorder, dashboard.show)))
         service.resources.callback(lambda: log_totals(running.health()))
         where = f"dashboard: {listener.url}" if listener else no_dashboard
         service.announce(f"the center is up; nodes: {len(site.nodes)}; {where}")

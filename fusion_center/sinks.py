@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 from fusion_center.center import Snapshot
 from meshtrack.published import Publisher
+from meshtrack.track_ids import UniqueIds
 
 Sink: TypeAlias = Callable[[Snapshot], None]
 
@@ -14,10 +16,25 @@ log = logging.getLogger(__name__)
 
 def publishing(publisher: Publisher) -> Sink:
     def publish(snapshot: Snapshot) -> None:
-        publisher.publish("mesh", snapshot.time, snapshot.mesh)
-        publisher.publish("center", snapshot.time, snapshot.center)
+        if snapshot.trusted:
+            publisher.publish("mesh", snapshot.time, snapshot.mesh)
+            publisher.publish("center", snapshot.time, snapshot.center)
 
     return publish
+
+
+def with_unique_ids(sink: Sink) -> Sink:
+    """For all but the recorder, whose tracks must be the filter's own if they are to be reproduced."""
+    ids = UniqueIds()
+
+    def rename(snapshot: Snapshot) -> None:
+        if snapshot.afresh:
+            ids.begin_afresh()
+        sink(
+            replace(snapshot, center=ids.of(snapshot.step, snapshot.center)) if snapshot.trusted else snapshot
+        )
+
+    return rename
 
 
 def logging_sensor_changes() -> Sink:

@@ -66,6 +66,10 @@ class Inbox:
     def heard_everyone(self) -> bool:
         return self._unheard <= self._given_up
 
+    @property
+    def step(self) -> int:
+        return self._step
+
     def give_up_on(self, peer: str) -> None:
         """Stop waiting for a peer that is known to be dead, even if its last message is still on the way."""
         self._given_up.add(peer)

@@ -151,6 +151,11 @@ class Links:
         self._at_dialers.append(FailedHandshakes(socket))
         socket.immediate = True
         socket.reconnect_ivl = round(1000 * min(max(self._site.step / 2, 0.05), 0.25))
+        # TCP doubles its pauses, so it would sleep through the end of an outage. A new connection does not.
+        socket.connect_timeout = 1000
+        if kind == zmq.PUB:
+            socket.connect_timeout = round(1000 * min(max(self._site.step, 0.25), 1))
+            socket.tcp_maxrt = round(min(max(4000 * self._site.step, 1000), _PING_TIMEOUT))
         return Dialer(socket, targets, self._at_dialers[-1], self._closed)
 
     def _socket(self, kind: int, queue: int) -> Socket:
@@ -158,7 +163,6 @@ class Links:
         self._sockets.append(socket)
         socket.linger, socket.hwm, socket.maxmsgsize = 0, queue, MAX_BYTES
         socket.heartbeat_ivl, socket.heartbeat_timeout = _PING_INTERVAL, _PING_TIMEOUT
-        socket.connect_timeout = _PING_TIMEOUT
         return socket
 
     def _permitted(self, address: str, purpose: str) -> tuple[str, int]:

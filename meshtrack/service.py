@@ -95,6 +95,10 @@ class Service:
 
 def status_line(health: Health) -> str:
     parts = [f"live peers: {health.live_peers}"]
+    if health.clock_fault:
+        parts.append(health.clock_fault)
+    if health.too_slow:
+        parts.append("too slow: skipping steps")
     if health.sensor != "ok":
         parts.append(f"sensor down: {health.sensor_reason}")
     parts += [describe(peer, names) for peer, names in health.mismatches.items()]
@@ -117,12 +121,6 @@ def log_totals(health: Health) -> None:
     dropped = ", ".join(f"{count} {reason}" for reason, count in sorted(health.dropped.items())) or "none"
     totals = (health.skipped_steps, health.missed_messages, dropped)
     log.info("stopping; steps skipped: %d; messages missed: %d; dropped: %s", *totals)
-
-
-def log_skipped(skipped: int, total: int) -> None:
-    """Warn when the total passes a power of two, so that a slow board does not fill its log."""
-    if total.bit_length() > (total - skipped).bit_length():
-        log.warning("behind the clock: %d steps skipped so far", total)
 
 
 def peak_memory() -> int:

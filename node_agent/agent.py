@@ -10,18 +10,22 @@ from meshtrack.filters.interface import NodeFilter
 from meshtrack.fingerprint import CENTER, Agreement
 from meshtrack.inbox import Inbox
 from meshtrack.links import Dialer
-from meshtrack.pace import Tick
+from meshtrack.pace import Lag, Tick
 from meshtrack.published import Publisher
-from meshtrack.service import log_skipped, peak_memory
+from meshtrack.records import Scan
+from meshtrack.service import peak_memory
 from meshtrack.site import Site
+from meshtrack.timekeeper import Timekeeper
+from meshtrack.track_ids import UniqueIds
 from meshtrack.wire import encode, trimmed
-from meshtrack.wire_messages import Health, Hello, Particles, Report, Scans
+from meshtrack.wire_messages import Clock, Health, Hello, Particles, Report, Scans
 from node_agent.intake import Intake
 from node_agent.sample import sample_of
 from node_agent.uplink import Uplink
 
 # Shares of a step. The second is later, as a neighbour may have waited out the first for someone else.
-SCANS_DEADLINE, PARTICLES_DEADLINE = 0.4, 0.8
+# The first leaves room for a clock that is a third of a step off.
+SCANS_DEADLINE, PARTICLES_DEADLINE = 0.5, 0.85
 
 
 @dataclass
@@ -36,10 +40,14 @@ class Agent:
     publisher: Publisher
     refusals: Callable[[], Counter[str]]
     clock: Callable[[], float]
+    probation: int = 0  # steps
     _filter: NodeFilter = field(init=False)
     _agreement: Agreement = field(init=False)
+    _timekeeper: Timekeeper = field(init=False)
+    _lag: Lag = field(default_factory=Lag)
+    _ids: UniqueIds = field(default_factory=UniqueIds)
+    _interrupted: bool = False
     _bytes_sent: int = 0
-    _skipped: int = 0
     _trimmed: int = 0
     _latency: float = 0.0
 
@@ -47,28 +55,44 @@ class Agent:
         self._filter = self.new_filter()
         self._agreement = Agreement(self.site, self.name)
         self.inbox.on_hello = self._agreement.compare
+        self._timekeeper = Timekeeper(self.name, self.site.step, self.clock)
+        self.inbox.on_clock = self._timekeeper.hear
         if self.uplink:
             self.uplink.on_hello = partial(self._agreement.compare, CENTER)
+            self.uplink.on_clock = partial(self._timekeeper.hear, CENTER)
 
     def keep_in_touch(self) -> None:
         if self.uplink:
-            self.uplink.listen(self.name)
+            self.uplink.listen()
+        self._timekeeper.judge()
+        if self._timekeeper.is_due():
+            self._tell_all(self._timekeeper.message(self.name, self.inbox.step))
         if self._agreement.is_due():
             self.say_hello()
 
     def say_hello(self) -> None:
-        hello = Hello(self.name, 0, self._agreement.of(self.name))
-        self.outbox.send(encode(hello))
-        if self.uplink:
-            self.uplink.greet(hello)
+        self._tell_all(Hello(self.name, 0, self._agreement.of(self.name)))
 
     def step(self, tick: Tick) -> Report:
-        if tick.rewound:
-            self._filter = self.new_filter()
-        self._skipped += tick.skipped
-        log_skipped(tick.skipped, self._skipped)
-
+        self._lag.note(tick)
+        self._timekeeper.judge()
         own = self.intake.take(tick)
+        if self._timekeeper.wrong:
+            return self._sit_out(tick)
+        if tick.rewound or self._interrupted:
+            self._filter, self._interrupted = self.new_filter(), False
+            self._ids.begin_afresh()
+        return self._track(tick, own)
+
+    def _sit_out(self, tick: Tick) -> Report:
+        """With a wrong clock, whatever left this node would carry a wrong time."""
+        self._interrupted = True
+        self.inbox.end_step()
+        if self.uplink:
+            self.uplink.withdraw_since(self._timekeeper.vouched)
+        return Report(self.name, tick.step, [], [], self.health())
+
+    def _track(self, tick: Tick, own: list[Scan]) -> Report:
         self._broadcast(Scans(self.name, tick.step, own))
         heard = self.inbox.gather(Scans, tick.deadline(SCANS_DEADLINE))
         content = self._filter.update(tick.step, own + [scan for m in heard.values() for scan in m.scans])
@@ -77,12 +101,17 @@ class Agent:
         self._trimmed += len(content.clouds) - len(sent.clouds)
         self._broadcast(Particles(self.name, tick.step, sent))
         clouds = self.inbox.gather(Particles, tick.deadline(PARTICLES_DEADLINE))
-        tracks = self._filter.combine({sender: message.content for sender, message in clouds.items()})
+        owned = self._filter.combine({sender: message.content for sender, message in clouds.items()})
 
-        self.publisher.publish("node", self.site.time_of(tick.step), tracks, self.name)
+        self.probation = 0 if heard or self._timekeeper.agreeing else self.probation
+        if self.probation:
+            self.probation, tracks = self.probation - 1, owned
+        else:
+            tracks = list(self._ids.of(tick.step, owned))
+            self.publisher.publish("node", self.site.time_of(tick.step), tracks, self.name)
         self._latency = time.monotonic() - tick.due
         self.inbox.end_step()
-        sample = sample_of(sent, tick.step) if self.uplink and self.uplink.wants_sample(self.name) else None
+        sample = sample_of(sent, tick.step) if self.uplink and self.uplink.wants_sample() else None
         report = Report(self.name, tick.step, own, tracks, self.health(), sample)
         if self.uplink:
             self.uplink.send(report)
@@ -99,8 +128,12 @@ class Agent:
             sensor_reason=self.intake.fault or "",
             latency=self._latency,
             clock=self.clock(),
+            clock_offset=self._timekeeper.offset,
+            clock_fault=self._timekeeper.fault,
+            too_slow=self._lag.too_slow,
+            buffered_reports=self.uplink.buffered if self.uplink else 0,
             live_peers=len(self.inbox.live),
-            skipped_steps=self._skipped,
+            skipped_steps=self._lag.skipped,
             missed_messages=self.inbox.missed,
             late_scans=self.intake.late,
             bytes_sent=self._bytes_sent,
@@ -109,6 +142,11 @@ class Agent:
             dropped=dict(self.inbox.dropped + self.intake.dropped + unsent + self.refusals()),
             mismatches=self._agreement.for_health,
         )
+
+    def _tell_all(self, message: Hello | Clock) -> None:
+        self.outbox.send(encode(message))
+        if self.uplink:
+            self.uplink.tell(message)
 
     def _broadcast(self, message: Scans | Particles) -> None:
         data = encode(message)

@@ -13,7 +13,6 @@ from meshtrack.errors import InputError
 from meshtrack.filters import make_node_filter
 from meshtrack.inbox import Inbox
 from meshtrack.keys import CENTER, board_holder, load_keys
-from meshtrack.links import Links
 from meshtrack.pace import wall_clock_ticks
 from meshtrack.service import (
     ConductorOption,
@@ -26,6 +25,7 @@ from meshtrack.service import (
     running_service,
 )
 from meshtrack.site import Node, Site, load_site
+from meshtrack.timekeeper import PROBATION
 from meshtrack.wire_messages import Particles, Scans
 from node_agent.agent import Agent
 from node_agent.drivers import open_driver
@@ -53,6 +53,7 @@ def agent(
         if emulator:
             ticks = emulator.ticks(running.say_hello)
         else:
+            running.probation = PROBATION if site.center or site.neighbours(node) else 0
             running.say_hello()
             ticks = wall_clock_ticks(site, service.loop, running.inbox.expect, clock=service.clock)
         for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
@@ -72,7 +73,11 @@ def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed
         {f"node {name!r}": _address(site, name) for name in neighbours},
         holders={f"node {name!r}": board_holder(name) for name in neighbours},
     )
-    uplink = _uplink(links, site.center.address) if site.center else None
+    uplink = None
+    if site.center:
+        dialer = links.dial(zmq.DEALER, {"the center": site.center.address}, holders={"the center": CENTER})
+        uplink = Uplink(dialer, site, node.id)
+        service.loop.watch(lambda: dialer.socket, uplink.listen)  # at once, for the sake of its clock
     driver = service.resources.enter_context(closing(open_driver(site, node, links)))
     return Agent(
         site=site,
@@ -86,10 +91,6 @@ def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed
         refusals=links.refusals,
         clock=service.clock,
     )
-
-
-def _uplink(links: Links, address: str) -> Uplink:
-    return Uplink(links.dial(zmq.DEALER, {"the center": address}, holders={"the center": CENTER}))
 
 
 def _address(site: Site, name: str) -> str:

@@ -6,6 +6,7 @@ import logging
 import os
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -25,6 +26,7 @@ from meshtrack.wire_messages import Report
 FLUSH_INTERVAL = 0.5  # seconds
 MOST_WAITING_STEPS = 256
 MOST_WAITING_REPORTS = 2048
+_MOST_WRITTEN = 2**16
 _CLOSING_TIME = 10.0  # seconds to wait for a disk that hangs
 
 log = logging.getLogger(__name__)
@@ -34,6 +36,7 @@ class _Entry(NamedTuple):
     run: str
     messages: Callable[[], dict[str, Message]]
     room: threading.Semaphore
+    reports: list[tuple[str, int]]  # node and step
 
 
 class Recorder:
@@ -47,14 +50,18 @@ class Recorder:
         self._room_for_steps = threading.Semaphore(MOST_WAITING_STEPS)
         self._room_for_reports = threading.Semaphore(MOST_WAITING_REPORTS)
         self._run, self._count = uuid4().hex, 0
+        self._written: deque[tuple[str, int]] = deque(maxlen=_MOST_WRITTEN)
         self._last_step: int | None = None
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
     def __call__(self, snapshot: Snapshot) -> None:
-        if self._last_step is not None and snapshot.step <= self._last_step:
-            self._run, self._count = uuid4().hex, 0  # the clock went back, and the filter began afresh
-        taken = self._offer(partial(step_messages, snapshot, self._count), self._room_for_steps)
+        if not snapshot.trusted:
+            return
+        if self._last_step is not None and (snapshot.afresh or snapshot.step <= self._last_step):
+            self._run, self._count = uuid4().hex, 0  # the clock was set, and the filter began afresh
+        reports = [(node, snapshot.step) for node in snapshot.reports]
+        taken = self._offer(partial(step_messages, snapshot, self._count), self._room_for_steps, reports)
         self._last_step, self._count = snapshot.step, self._count + 1
         if not taken and self.failure is None:
             self.dropped_steps += 1
@@ -67,7 +74,11 @@ class Recorder:
         False means that it was not taken: the queue is full, or ``failure`` is set.
         """
         messages = partial(late_messages, report, self._site.time_of(report.step))
-        return self._offer(messages, self._room_for_reports)
+        return self._offer(messages, self._room_for_reports, [(report.sender, report.step)])
+
+    def take_written(self) -> list[tuple[str, int]]:
+        """The node and step of each report that has reached the operating system since the last call."""
+        return [self._written.popleft() for _ in range(len(self._written))]
 
     def close(self) -> None:
         self._queue.put(None)
@@ -79,10 +90,15 @@ class Recorder:
         self.failure = reason
         log.warning("the recording in %s has stopped: %s; tracking goes on", self._folder, reason)
 
-    def _offer(self, messages: Callable[[], dict[str, Message]], room: threading.Semaphore) -> bool:
+    def _offer(
+        self,
+        messages: Callable[[], dict[str, Message]],
+        room: threading.Semaphore,
+        reports: list[tuple[str, int]],
+    ) -> bool:
         if self.failure is not None or not room.acquire(blocking=False):
             return False
-        self._queue.put(_Entry(self._run, messages, room))
+        self._queue.put(_Entry(self._run, messages, room, reports))
         return True
 
     def _work(self) -> None:
@@ -97,6 +113,7 @@ class Recorder:
 
     def _write_until_closed(self) -> None:
         due: float | None = None  # when the oldest message that is not yet flushed must be
+        unflushed: list[tuple[str, int]] = []
         while True:
             with suppress(Empty):
                 entry = self._queue.get(timeout=None if due is None else max(due - time.monotonic(), 0))
@@ -105,9 +122,11 @@ class Recorder:
                 due = due or time.monotonic() + FLUSH_INTERVAL
                 self._writer.write(entry.run, entry.messages())
                 entry.room.release()
+                unflushed += entry.reports
             if due is not None and time.monotonic() >= due:
                 self._writer.flush()
-                due = None
+                self._written.extend(unflushed)
+                due, unflushed = None, []
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from meshtrack.wire_messages import Health
 
 Object = dict[str, Any]
 
-_CLOCK_TOLERANCE = 0.4  # of a step: beyond it, a node's scans miss its neighbours' deadline
+_CLOCK_TOLERANCE = 0.25  # of a step: at twice that, a node's scans miss its neighbours' deadline
 
 
 def site_object(site: Site, mode: Mode) -> Object:
@@ -65,7 +65,7 @@ class Framer:
             "nodes": nodes,
             "detections": [point for scan in snapshot.scans for point in scan.detections.round(3).tolist()],
             **self._judged(snapshot, truth),
-            "warnings": [*snapshot.warnings, *self._clock_warnings(snapshot.clock_offsets)],
+            "warnings": [*snapshot.warnings, *self._clock_warnings(snapshot)],
             "playback": self._playback.state() if self._playback else None,
         }
 
@@ -110,10 +110,11 @@ class Framer:
             self._sent[name] = (now, total, rate)
         return rate
 
-    def _clock_warnings(self, offsets: Mapping[str, float]) -> list[str]:
+    def _clock_warnings(self, snapshot: Snapshot) -> list[str]:
+        offsets = snapshot.clock_offsets
         tolerance = max(_CLOCK_TOLERANCE * self._site.step, 0.05)
         wrong = [name for name, offset in offsets.items() if abs(offset) > tolerance]
-        if not wrong or self._stage:  # an emulation has one clock
+        if not wrong or not snapshot.trusted:
             return []
         worst = max(wrong, key=lambda name: abs(offsets[name]))
         others = f", and {len(wrong) - 1} more are off too" if len(wrong) > 1 else ""

@@ -2,7 +2,6 @@
 
 import json
 import socket
-import time
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -184,9 +183,8 @@ def test_traffic_is_a_rate_across_skipped_frames_and_restarts():
     assert frames[0]["ospa"] == {"mesh": 0.5, "center": 2, "cutoff": 2}
 
 
-def test_a_wrong_clock_is_measured_even_when_its_reports_are_refused(monkeypatch):
-    contacts = Contacts(SITE)
-    monkeypatch.setattr(time, "time", lambda: 1000.0)
+def test_a_wrong_clock_is_measured_even_when_its_reports_are_refused():
+    contacts = Contacts(SITE, lambda: 1000.0)
     for clock in (1000.1, 999.7):  # the second was delayed on its way
         contacts.note(Envelope(3, "a", 2000, []), Report("a", 2000, [], [], Health(clock=clock)))
     contacts.note(Envelope(3, "c", 1880, []), None)
