@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emulator.faults.script import entries_of
 from emulator.routes import Route, recorded_routes, route_through
 from emulator.scenario_schema import Grid, ScenarioFile
 from emulator.world import Scenario, simulate
@@ -54,7 +55,7 @@ def load_scenario(source: str | Path) -> Scenario:
         if key not in known and isinstance(value, dict | list):
             raise InputError(f"{path}: unknown table {key!r}; {suggestion(key, known)}")
     file = validate(ScenarioFile, {k: v for k, v in document.items() if k in ScenarioFile.model_fields}, path)
-    if not file.model_fields_set:
+    if not file.model_fields_set - {"fault"}:
         raise InputError(
             f"{path}: not a scenario, as it has no [scenario] table; for a data set, name its folder"
         )
@@ -70,7 +71,8 @@ def load_scenario(source: str | Path) -> Scenario:
     if not (routes or file.scenario.steps):
         raise InputError(f"{path}: scenario: 'steps' is required when no path or truth file sets the length")
     steps = file.scenario.steps or site.step_at(max(route.end for route in routes)) + 1
-    return Scenario(site, steps, first_step, routes, walkers, file.walkers.speed, files)
+    faults = entries_of(file.fault, path)
+    return Scenario(site, steps, first_step, routes, walkers, file.walkers.speed, files, faults)
 
 
 def _site(file: ScenarioFile, tables: Mapping[str, Any], path: Path) -> Site:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from emulator.faults.script import Fault
 from meshtrack.documents import Table
 
 MAX_STEPS = 1_000_000
@@ -49,3 +50,4 @@ class ScenarioFile(Table):
     grid: Grid | None = None
     path: list[ScriptedPath] = Field(default_factory=list)
     walkers: Walkers = Walkers(count=0)
+    fault: list[Fault] = Field(default_factory=list)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emulator.faults.script import Entry
 from emulator.routes import Route, random_walk
 from emulator.scenario_schema import MAX_STEPS
 from meshtrack.data_set import DataSet
@@ -31,6 +32,7 @@ class Scenario:
     walkers: Sequence[str]
     walking_speed: float
     files: Sequence[Path]  # those that it was read from
+    faults: Sequence[Entry] = ()  # for whoever runs a filter: they change no detection
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ It is an inherited socket that carries JSON objects. The child says ``up``, is t
 ``linked`` when it has heard every peer, and is then told either to ``run`` on the wall clock or to do
 each ``step``. It sends a ``result`` after every step. In lockstep it is told when a peer is ``gone`` or
 ``back``, and then to ``link`` again. The center may ask to ``switch`` a node, and is told which are
-``stopped``. When the line closes, for whatever reason, the child stops: that is why no process outlives
-the emulator.
+``stopped``. Under faults a child is told the ``fates`` of each step's messages, and how wrong its ``clock``
+is. When the line closes, for whatever reason, the child stops: that is why no process outlives the emulator.
 """
 
 import json
@@ -18,12 +18,13 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from meshtrack.event_loop import EventLoop
-from meshtrack.inbox import Inbox
+from meshtrack.inbox import WINDOW, Inbox
 from meshtrack.pace import Tick, wall_clock_ticks
 from meshtrack.records import Track
 from meshtrack.site import Site
 from meshtrack.wall_clock import WallClock
-from meshtrack.wire_messages import Health
+from meshtrack.wire import Envelope
+from meshtrack.wire_messages import Health, Hello, Particles, Report, Scans
 
 LOCKSTEP_ALLOWANCE = 60.0  # seconds; it only matters when a process hangs
 _HELLO_INTERVAL = 0.1
@@ -67,6 +68,8 @@ class Conductor:
         self.stopped: frozenset[str] = frozenset()  # the nodes that were stopped on purpose
         self.shift = 0  # steps from the data set's time to this process's
         self._orders: deque[dict[str, Any]] = deque()
+        self._fates: dict[int, dict[tuple[int, str], float | None]] = {}  # by step, kind and sender
+        self._steps_ahead = 0  # by how many whole steps the clock was wrong at the last tick
         loop.watch(self._line.source, self._receive)
 
     def ticks(self, say_hello: Callable[[], None]) -> Iterator[Tick]:
@@ -78,16 +81,39 @@ class Conductor:
                 self._inbox.expect(order["step"])
                 yield Tick(order["step"], time.monotonic(), LOCKSTEP_ALLOWANCE, scans_fed=order["scans_fed"])
         self.shift = order["shift"]
-        for tick in wall_clock_ticks(self._site, self._loop, self._inbox.expect, order["first"], self._clock):
+        first = None if self._whole_steps_ahead() else order["first"]
+        for tick in wall_clock_ticks(self._site, self._loop, self._inbox.expect, first, self._clock):
+            self._steps_ahead = self._whole_steps_ahead()
             yield tick
-            if tick.step >= order["last"]:
+            if tick.step - self._steps_ahead >= order["last"]:
                 self._loop.wait()
 
     def report(self, step: int, tracks: Sequence[Track], health: Health) -> None:
+        if self._steps_ahead:  # its tracks are stamped with another step's time
+            step, tracks = step - self._steps_ahead, []
         self._line.send("result", step=step, tracks=list(map(asdict, tracks)), health=health.model_dump())
 
     def ask_to_switch(self, node: str, running: bool) -> None:
         self._line.send("switch", node=node, running=running)
+
+    def _whole_steps_ahead(self) -> int:
+        return int(self._clock.offset / self._site.step)
+
+    def _fate(self, envelope: Envelope) -> float | None:
+        """Greetings always pass. Any other message that is no part of a step fares as the sender's scans."""
+        if envelope.kind == Hello.kind:
+            return 0.0
+        fates = self._fates.get(envelope.step)
+        if fates is None or envelope.kind not in (Scans.kind, Particles.kind, Report.kind):
+            fates = self._fates.get(max(self._fates) - WINDOW, {})
+            return fates.get((Scans.kind, envelope.sender), fates.get((Report.kind, envelope.sender), 0.0))
+        return fates.get((envelope.kind, envelope.sender), 0.0)
+
+    def _note_fates(self, step: int, fates: Sequence[tuple[int, str, float | None]]) -> None:
+        """They come ``WINDOW`` steps ahead, and list only the messages that are lost or delayed."""
+        self._fates = {old: kept for old, kept in self._fates.items() if old >= step - 3 * WINDOW}
+        self._fates[step] = {(kind, sender): delay for kind, sender, delay in fates}
+        self._inbox.interference = self._fate
 
     def _link(self, first: int, say_hello: Callable[[], None]) -> None:
         """Greet until the next order. Once every process has heard all its peers, every link carries."""
@@ -114,7 +140,12 @@ class Conductor:
             self._inbox.welcome_back(order["node"])
         elif order["kind"] == "stopped":
             self.stopped = frozenset(order["nodes"])
+        elif order["kind"] == "fates":
+            self._note_fates(order["step"], order["fates"])
+        elif order["kind"] == "clock":
+            self._clock.offset = order["offset"]
         else:
             if order["kind"] == "run":  # at once: a quicker peer's first message may be right behind
                 self._inbox.expect(order["first"])
+                self._inbox.wait_for_lost = True
             self._orders.append(order)

@@ -15,6 +15,8 @@ from meshtrack.records import Track
 from meshtrack.wire_messages import Health
 
 _LOG_TAIL = 8  # lines
+# A stopped process cannot notice that the emulator is gone. This wakes it when our end of a pipe closes.
+_KEEPER = 'read -r line; kill -s CONT "$0"'
 
 
 class Child:
@@ -25,17 +27,19 @@ class Child:
     ) -> None:
         self.node, self.log_file = node, log_file
         self._arguments, self._inherited = arguments, inherited
-        self.state: Literal["running", "starting", "stopped", "failed"] = "running"
+        self.state: Literal["running", "starting", "frozen", "stopped", "failed"] = "running"
         self.last_step: int | None = None
         self.tracks: dict[int, list[Track]] = {}  # by step, until they are collected
         self.latencies: list[float] = []
         self.health = Health()
         self.failure: str | None = None  # stays, even if it is restarted
+        self._keeper: subprocess.Popen[bytes] | None = None
         log_file.write_bytes(b"")
         self.start()
 
     def start(self) -> None:
         self.said: set[str] = set()
+        self.on_the_clock = False
         ours, theirs = socket.socketpair()
         with ours, theirs, self.log_file.open("ab") as log:
             self._process = subprocess.Popen(
@@ -72,13 +76,44 @@ class Child:
             ]
         return message
 
+    def run(self, first: int, last: int, shift: int) -> None:
+        self.on_the_clock = True
+        self.line.send("run", first=first, last=last, shift=shift)
+
+    def freeze(self) -> None:
+        self._keeper = subprocess.Popen(
+            ["/bin/sh", "-c", _KEEPER, str(self.pid)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._process.send_signal(signal.SIGSTOP)
+        self.state = "frozen"
+
+    def thaw(self) -> None:
+        self._wake()
+        self.state = "starting"
+
+    def kill(self) -> None:
+        self._process.kill()
+        self.end(0)
+        self.state = "stopped"
+
     def end(self, patience: float) -> int:
         """Close the line, which stops the process, and kill it if it lingers. Gives its exit status."""
         self.line.close()
+        self._wake()
         with suppress(subprocess.TimeoutExpired):
             return self._process.wait(max(patience, 0))
         self._process.kill()
         return self._process.wait()
+
+    def _wake(self) -> None:
+        if self._keeper is not None:
+            self._keeper.communicate()
+            self._keeper = None
+            self._process.send_signal(signal.SIGCONT)  # in case somebody ended the keeper
 
     def log_tail(self) -> str:
         lines = self.log_file.read_text(errors="replace").splitlines()[-_LOG_TAIL:]

@@ -1,20 +1,21 @@
 """Playing a data set through a cluster, in lockstep or on the wall clock."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from emulator.cluster.child import Child
+from emulator.cluster.injection import Injector
 from emulator.cluster.processes import Cluster
 from emulator.cluster.switching import switch_in_lockstep, switch_in_real_time
+from emulator.faults.schedule import Schedule, Steps
 from meshtrack.conductor import LOCKSTEP_ALLOWANCE
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.inbox import WINDOW
-from meshtrack.records import Scan, Track
-
-Steps = Iterable[tuple[int, Sequence[Scan]]]
+from meshtrack.records import Track
 
 _HEAD_START = 0.3  # seconds for the order to start, and the first scans, to reach everyone
+_NOTICE = 0.1  # of a step
 _LAST_WORD = 10.0  # seconds that a process may be late with the last step
 
 
@@ -38,9 +39,15 @@ def bring_up(cluster: Cluster, first: int, show: Callable[[int], None]) -> None:
     cluster.link(first, patience)
 
 
-def in_lockstep(cluster: Cluster, steps: Steps) -> Iterator[Pictures]:
-    for step, scans in steps:
-        switch_in_lockstep(cluster, step)
+def in_lockstep(cluster: Cluster, steps: Steps, numbers: range, schedule: Schedule) -> Iterator[Pictures]:
+    injector = Injector(cluster, schedule, lockstep=True)
+    if schedule:
+        for child in cluster.running:
+            injector.brief(child, numbers.start)
+        cluster.link(numbers.start, LOCKSTEP_ALLOWANCE)  # so that all have been briefed before any begins
+    for step, scans in schedule.restamped(steps):
+        switch_in_lockstep(cluster, injector, step)
+        injector.advance(step)
         cluster.feed(scans)
         for child in cluster.running:
             child.line.send("step", step=step, scans_fed=cluster.scans_fed[child.node])
@@ -48,30 +55,44 @@ def in_lockstep(cluster: Cluster, steps: Steps) -> Iterator[Pictures]:
         yield _collect(cluster, step, 0)
 
 
-def in_real_time(cluster: Cluster, steps: Steps, numbers: range) -> Iterator[Pictures]:
+def in_real_time(
+    cluster: Cluster, steps: Steps, numbers: range, schedule: Schedule | None = None
+) -> Iterator[Pictures]:
     site = cluster.site
-    shift = site.step_at(time.time() + _HEAD_START) - numbers.start
+    injector = Injector(cluster, schedule or Schedule([], site, numbers, 0), lockstep=False)
+    injector.shift = shift = site.step_at(time.time() + _HEAD_START) - numbers.start
     unwritten, last = numbers.start + shift, numbers[-1] + shift
-    cluster.tell_all("run", first=unwritten, last=last, shift=shift)
+    for child in cluster.running:
+        injector.brief(child, numbers.start)
+        child.run(unwritten, last, shift)
 
     def everyone_has_reported() -> bool:
         return all(child.has_passed(unwritten) for child in cluster.running)
 
     for step, scans in steps:
-        switch_in_real_time(cluster, step + shift, last, shift)
+        due = time.monotonic() + site.time_of(step + shift) - time.time()
+        if step > numbers.start:
+            _let_finish(cluster, injector.affected(step), step + shift - 1, due - _NOTICE * site.step)
+        switch_in_real_time(cluster, injector, step, numbers[-1])
+        injector.advance(step)
         # Scans go out a step before they are due. The agent keeps them until then.
-        cluster.feed(scans, shift * site.step)
+        cluster.feed(injector.schedule.stamped(step, scans), shift * site.step)
         if cluster.terminals:
             cluster.terminals.play(scans, shift * site.step)
-        due = time.monotonic() + site.time_of(step + shift) - time.time()
         while unwritten <= step + shift and (
             cluster.loop.wait(everyone_has_reported, due) or unwritten < step + shift - 2 * WINDOW
         ):
             yield _collect(cluster, unwritten, shift)
             unwritten += 1
+        cluster.loop.wait(deadline=due)  # even if no process is left to wait for
     _wait_for_step(cluster, last, 2 * site.step + _LAST_WORD)
     for step in range(unwritten, last + 1):
         yield _collect(cluster, step, shift)
+
+
+def _let_finish(cluster: Cluster, children: Sequence[Child], step: int, deadline: float) -> None:
+    """A fault begins between two steps, unless the process is still busy when the next is nearly due."""
+    cluster.loop.wait(lambda: all(c.state != "running" or c.has_passed(step) for c in children), deadline)
 
 
 def _wait_for_step(cluster: Cluster, step: int, patience: float) -> None:

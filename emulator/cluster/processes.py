@@ -62,6 +62,11 @@ class Cluster:
         self.children.append(child)
         self.loop.watch(lambda: child.line.source(), partial(self._listen, child))  # a restart renews it
 
+    def restart(self, child: Child) -> None:
+        child.start()
+        child.state, self.scans_fed[child.node] = "starting", 0
+        log.info("%s is starting again", child)
+
     def tell_all(self, kind: str, **fields: object) -> None:
         for child in self.running:
             child.line.send(kind, **fields)

@@ -17,6 +17,8 @@ from emulator.cluster.processes import Cluster, allow_open_files, running_cluste
 from emulator.cluster.progress import Display, progress_display
 from emulator.cluster.terminals import Terminals
 from emulator.devices import MODELS
+from emulator.faults.schedule import Schedule
+from emulator.faults.script import entries_from_options
 from emulator.scenario import is_scenario, load_scenario, open_source
 from meshtrack.cli import missing_extra
 from meshtrack.data_set import FILES, DataSet
@@ -45,6 +47,8 @@ class Emulation:
     outputs: Outputs = field(default_factory=Outputs)
     devices: bool = False  # serial devices are played as bytes on pseudo-terminals
     secure: bool = False  # links are encrypted, with keys made for this run
+    loss: float = 0.0
+    fault_file: Path | None = None
 
     @property
     def track_files(self) -> dict[str, Path]:
@@ -66,6 +70,7 @@ def run_emulation(plan: Emulation) -> int:
         listener = plan.outputs.listen(plan.with_center, stack)
         data = _open_data(plan)
         site = data.site.with_filter(**plan.filter_settings)
+        schedule = _schedule(plan, data)
         options = [*dashboard_options(listener, data.truth_file), *plan.outputs.recording_options(site)]
         played = _site_with_devices(plan, data) if plan.devices else None
         for name in _RESULTS:  # an earlier run's must not pass for this one's
@@ -84,10 +89,11 @@ def run_emulation(plan: Emulation) -> int:
         outcome.children = cluster.children
         if listener:
             plan.outputs.announce(listener.url)  # requests wait in the socket until the center is up
-            listener.socket.close()
-        _play(cluster, data, plan.fast, writers, display, outcome)
+            if not any(fault.kind == "kill" and fault.center and fault.end for fault in schedule.faults):
+                listener.socket.close()  # or else the center's successor inherits it
+        _play(cluster, data, schedule, plan.fast, writers, display, outcome)
         interrupted = False
-    _report(plan, data, site, outcome)
+    _report(plan, data, site, schedule, outcome)
     if interrupted:
         print(f"stopped after {outcome.steps} steps; their tracks are in {plan.out}", file=sys.stderr)
         return 130
@@ -95,6 +101,17 @@ def run_emulation(plan: Emulation) -> int:
     for child in failed:
         print(f"meshtrack: error: {child} {child.failure}; see {child.log_file}", file=sys.stderr)
     return 1 if failed else 0
+
+
+def _schedule(plan: Emulation, data: DataSet) -> Schedule:
+    own = load_scenario(plan.source).faults if is_scenario(plan.source) else ()
+    script = [*own, *entries_from_options(plan.fault_file, plan.loss)]
+    schedule = Schedule(script, data.site, data.step_range, plan.seed)
+    if plan.fast:
+        schedule.require_virtual_time()
+    if not plan.with_center:
+        schedule.require_no_center()
+    return schedule
 
 
 def _site_with_devices(plan: Emulation, data: DataSet) -> tuple[Site, Path]:
@@ -119,7 +136,7 @@ def _open_data(plan: Emulation) -> DataSet:
     scenario = is_scenario(plan.source)
     inputs = load_scenario(plan.source).files if scenario else [Path(plan.source) / name for name in FILES]
     for name in (*_RESULTS, "cluster/site.toml"):
-        refuse_to_overwrite(plan.out / name, inputs)
+        refuse_to_overwrite(plan.out / name, [*inputs, plan.fault_file])
     data = open_source(plan.source, plan.seed, plan.out / "data", plan.steps)
     for step, scans in data.steps():
         by_node = defaultdict(list)
@@ -138,6 +155,7 @@ def _open_data(plan: Emulation) -> DataSet:
 def _play(
     cluster: Cluster,
     data: DataSet,
+    schedule: Schedule,
     fast: bool,
     writers: dict[str, TrackWriter],
     display: Display,
@@ -147,7 +165,7 @@ def _play(
     bring_up(cluster, numbers.start, lambda up: display.show("starting processes", up, len(cluster.children)))
     if cluster.site.center:
         log.info("the center publishes tracks on tcp://%s", cluster.site.center.publish)
-    played = in_lockstep(cluster, data.steps()) if fast else in_real_time(cluster, data.steps(), numbers)
+    played = (in_lockstep if fast else in_real_time)(cluster, data.steps(), numbers, schedule)
     for pictures in played:
         if all(child.state == "failed" for child in cluster.children if child.node):
             return
@@ -159,7 +177,7 @@ def _play(
         display.show("step", outcome.steps, len(numbers), f"tracks: {counts}")
 
 
-def _report(plan: Emulation, data: DataSet, site: Site, outcome: _Outcome) -> None:
+def _report(plan: Emulation, data: DataSet, site: Site, schedule: Schedule, outcome: _Outcome) -> None:
     complete, cutoff = outcome.steps == len(data.step_range), default_cutoff(site)
     truth = data.truth_file if complete else None
     scores = {name: score_files(path, truth, cutoff) for name, path in plan.track_files.items() if truth}
@@ -171,6 +189,7 @@ def _report(plan: Emulation, data: DataSet, site: Site, outcome: _Outcome) -> No
         "devices": plan.devices,
         "seed": plan.seed,
         "filter": site.filter.model_dump(),
+        "faults": schedule.describe(),
         "steps": outcome.steps,
         "complete": complete,
         "start_up_time": outcome.start_up_time,

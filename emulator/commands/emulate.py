@@ -7,6 +7,7 @@ import typer
 
 from emulator.cluster.outputs import Outputs
 from emulator.cluster.run import Emulation, run_emulation
+from emulator.faults.options import FaultsOption, LossOption
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
 from fusion_center.web.address import DEFAULT_PORT
 from fusion_center.web.options import NoHttpOption
@@ -52,6 +53,8 @@ def emulate(
         str | None, typer.Option(metavar="E", help="What the nodes exchange, in place of the site's.")
     ] = None,
     seed: SeedOption = 0,
+    loss: LossOption = 0.0,
+    faults: FaultsOption = None,
     no_center: Annotated[bool, typer.Option("--no-center", help="Run the mesh alone.")] = False,
     http_port: HttpPortOption = None,
     no_http: NoHttpOption = False,
@@ -72,5 +75,7 @@ def emulate(
         outputs=outputs,
         devices=devices,
         secure=secure,
+        loss=loss,
+        fault_file=faults,
     )
     raise typer.Exit(run_emulation(plan))

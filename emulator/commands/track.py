@@ -1,7 +1,7 @@
 """``meshtrack track``: a filter over a data set or scenario, in one process."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,12 +11,15 @@ from rich.console import Console
 from rich.progress import track as with_progress
 from typer import Argument, Option
 
+from emulator.faults.options import FaultsOption, LossOption
+from emulator.faults.schedule import Schedule
+from emulator.faults.script import Entry, entries_from_options
 from meshtrack.center_log import CENTER_LOG_FILE, CenterLog, load_center_log
 from meshtrack.data_set import FILES, DataSet, load_data_set
 from meshtrack.errors import InputError
 from meshtrack.filters import CENTRAL_FILTERS, make_filter
 from meshtrack.filters.interface import Tracker
-from meshtrack.records import Scan
+from meshtrack.records import Scan, Track
 from meshtrack.text import refuse_to_overwrite
 from meshtrack.track_files import TrackWriter
 
@@ -45,9 +48,12 @@ def track(
         bool,
         Option("--all-scans", help="On an exported recording: ignore the center's gaps and restarts."),
     ] = False,
+    loss: LossOption = 0.0,
+    faults: FaultsOption = None,
 ) -> None:
     """Run a filter over a data set or scenario, in one process, and write its tracks."""
-    refuse_to_overwrite(out, [site, measurements])
+    refuse_to_overwrite(out, [site, measurements, faults])
+    script = entries_from_options(faults, loss)
     with TemporaryDirectory(prefix="meshtrack-") as scratch:
         if source != "paper" and Path(source).is_dir():
             if save_data is not None:
@@ -55,17 +61,24 @@ def track(
             folder = Path(source)
         else:
             folder = save_data or Path(scratch)
-            _simulate(source, seed, folder, out)
+            script = [*_simulate(source, seed, folder, out), *script]
         refuse_to_overwrite(out, [folder / file for file in (*FILES, CENTER_LOG_FILE)])
         data = load_data_set(folder, site=site, measurements=measurements)
         as_recorded = name in CENTRAL_FILTERS and not all_scans and measurements is None
         center_log = _center_log(folder, data) if as_recorded else None
-    if center_log:
-        total, steps = center_log.step_count, center_log.follow(data.steps())
+    chosen, total = data.site.with_filter(exchange=exchange), len(data.step_range)
+    new_filter = partial(make_filter, chosen, name, seed=seed)
+    if script and center_log:
+        raise InputError(f"{source}: faults cannot be added to the recorded center's gaps; give --all-scans")
+    if script:
+        from emulator.faults.in_process import track_under  # loads the agent, for its deadlines
+
+        pictures = track_under(Schedule(script, chosen, data.step_range, seed), data.steps(), name, seed)
+    elif center_log:
+        total, pictures = center_log.step_count, _pictures(new_filter, center_log.follow(data.steps()))
     else:
-        total, steps = len(data.step_range), ((step, scans, False) for step, scans in data.steps())
-    new_filter = partial(make_filter, data.site.with_filter(exchange=exchange), name, seed=seed)
-    count = _run(new_filter, steps, total, out)
+        pictures = _pictures(new_filter, ((step, scans, False) for step, scans in data.steps()))
+    count = _write(pictures, total, out)
     print(f"{out}: {count} track{'s' * (count != 1)} in {total} steps", file=sys.stderr)
 
 
@@ -78,30 +91,37 @@ def _center_log(folder: Path, data: DataSet) -> CenterLog | None:
     return center_log
 
 
-def _simulate(source: str, seed: int, folder: Path, out: Path) -> None:
+def _simulate(source: str, seed: int, folder: Path, out: Path) -> Sequence[Entry]:
+    """Save a scenario's data set in the folder. Gives the scenario's faults."""
     from emulator import scenario  # loads scipy's splines, which a data set can do without
 
-    if scenario.is_scenario(source):
-        refuse_to_overwrite(out, scenario.load_scenario(source).files)
+    scenario.is_scenario(source)  # for its message about a missing file
+    loaded = scenario.load_scenario(source)
+    refuse_to_overwrite(out, loaded.files)
     for file in FILES:
         if (folder / file).exists():
             raise InputError(f"{folder / file}: already exists; choose a new folder for --save-data")
     scenario.open_source(source, seed, folder)
+    return loaded.faults
 
 
-def _run(
-    new_filter: Callable[[], Tracker], steps: Iterable[tuple[int, list[Scan], bool]], total: int, out: Path
-) -> int:
+def _pictures(
+    new_filter: Callable[[], Tracker], steps: Iterable[tuple[int, list[Scan], bool]]
+) -> Iterator[list[Track]]:
+    tracker = new_filter()
+    for step, scans, afresh in steps:
+        if afresh:
+            tracker = new_filter()
+        yield tracker.step(step, scans)
+
+
+def _write(pictures: Iterable[list[Track]], total: int, out: Path) -> int:
     """Write the tracks of every step, and count their ids."""
     ids: set[str] = set()
-    tracker = new_filter()
     if sys.stderr.isatty():
-        steps = with_progress(steps, "Tracking", total, console=Console(stderr=True), transient=True)
+        pictures = with_progress(pictures, "Tracking", total, console=Console(stderr=True), transient=True)
     with TrackWriter(out) as writer:
-        for step, scans, afresh in steps:
-            if afresh:
-                tracker = new_filter()
-            tracks = tracker.step(step, scans)
+        for tracks in pictures:
             writer.write(tracks)
             ids.update(found.id for found in tracks)
     return len(ids)

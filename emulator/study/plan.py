@@ -65,8 +65,10 @@ def all_conditions() -> list[str]:
 
 def make_plan(source: str, seed: int, runs: int, conditions: Sequence[str], filters: Sequence[str]) -> Plan:
     usual = list(PAPER_CONDITIONS) if source == "paper" else [OWN]
+    if (scenario := load_scenario(source)).faults:
+        raise InputError(f"{source}: a study applies no faults; remove them, or use meshtrack track")
     return Plan(
-        load_scenario(source),
+        scenario,
         seed,
         runs,
         _chosen("condition", conditions, all_conditions()) or usual,

@@ -1,0 +1,1 @@
+"""Scripted, seeded faults of links, processes and clocks."""
