@@ -82,7 +82,7 @@ class Center:
         for name in self.watchlist.wanted():
             self._inbox.answer(name, Watch(name, tick.step))
         reports = self._inbox.gather(Report, tick.deadline(REPORTS_DEADLINE))
-        trusted = self._trusts_its_clock(heard=bool(reports))
+        trusted = self._trusts_its_clock(tick, heard=bool(reports))
         if afresh := trusted and (tick.rewound or self._interrupted):
             self._filter = self._new_filter()
         reports, self._interrupted = reports if trusted else {}, not trusted
@@ -130,11 +130,11 @@ class Center:
             mismatches=self._agreement.for_health,
         )
 
-    def _trusts_its_clock(self, heard: bool) -> bool:
+    def _trusts_its_clock(self, tick: Tick, heard: bool) -> bool:
         self.timekeeper.judge()
         waiting = self._probation > 0 and not (heard or self.timekeeper.agreeing)
         self._probation = self._probation - 1 if waiting else 0
-        return not (waiting or self.timekeeper.wrong)
+        return not (waiting or self.timekeeper.spoils(tick.due))
 
     def _fault_warnings(self) -> list[str]:
         health, live = self._contacts.health, sorted(self._inbox.live & self._contacts.health.keys())

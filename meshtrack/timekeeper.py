@@ -47,6 +47,7 @@ class Timekeeper:
         self._name, self._clock, self._tolerance = name, clock, max(step, _SMALLEST_JUMP)
         self._peers: dict[str, _Peer] = {}
         self._epoch, self._jumped = epoch_of(clock), -math.inf
+        self._leapt = -math.inf  # when it last jumped by more than the tolerance
         self._strayed = False  # the last jump led away from a clock that agreed
         self._state, self._view = "", tuple[object, ...]()
         self._changed, self._sent = time.monotonic(), -math.inf
@@ -79,6 +80,10 @@ class Timekeeper:
         if (view := (self._state, self._jumped, set(self._peers), self.agreeing)) != self._view:
             self._view, self._changed = view, now
 
+    def spoils(self, due: float) -> bool:
+        """Whether a step has a wrong time. The clock may have been corrected since the step was due."""
+        return self.wrong or self._leapt >= due
+
     def is_due(self) -> bool:
         """Whether to send ours now."""
         now = time.monotonic()
@@ -100,6 +105,8 @@ class Timekeeper:
         if abs(epoch - self._epoch) > _SMALLEST_JUMP:
             log.warning("the clock jumped by %+.2f s", epoch - self._epoch)
             self._jumped, self._strayed = now, bool(self.agreeing)
+        if abs(epoch - self._epoch) > self._tolerance:
+            self._leapt = now
         self._epoch = epoch
 
     def _lead(self, peer: _Peer) -> float:

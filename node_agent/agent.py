@@ -77,7 +77,7 @@ class Agent:
         self._lag.note(tick)
         self._timekeeper.judge()
         own = self.intake.take(tick)
-        if self._timekeeper.wrong:
+        if self._timekeeper.spoils(tick.due):
             return self._sit_out(tick)
         if tick.rewound or self._interrupted:
             self._filter, self._interrupted = self.new_filter(), False
@@ -88,7 +88,7 @@ class Agent:
         """With a wrong clock, whatever left this node would carry a wrong time."""
         self._interrupted = True
         self.inbox.end_step()
-        if self.uplink:
+        if self.uplink and self._timekeeper.wrong:
             self.uplink.withdraw_since(self._timekeeper.vouched)
         return Report(self.name, tick.step, [], [], self.health())
 

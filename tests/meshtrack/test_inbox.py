@@ -7,7 +7,7 @@ import pytest
 import zmq
 
 from meshtrack.event_loop import EventLoop
-from meshtrack.inbox import SILENT_STEPS, WINDOW, Inbox
+from meshtrack.inbox import LATE_STEPS, SILENT_STEPS, WINDOW, Inbox
 from meshtrack.links import Links, bound_address
 from meshtrack.site import site_from_document
 from meshtrack.wire import encode
@@ -54,6 +54,30 @@ def test_a_silent_peer_is_not_waited_for_until_it_is_heard_again_however_late(ri
         rig.inbox.end_step()
     rig.deliver(Scans("b", 10 + SILENT_STEPS, []))
     assert (rig.inbox.live, rig.inbox.dropped["late"]) == ({"a", "b"}, 1)
+
+
+def test_a_peer_that_is_always_late_is_not_waited_for_until_it_is_in_time_again(rig):
+    for step in range(10, 10 + LATE_STEPS):
+        rig.inbox.expect(step)
+        rig.inbox.gather(Scans, ALREADY_PAST)
+        rig.deliver(Scans("b", step, []))
+    rig.inbox.expect(step := 10 + LATE_STEPS)
+    rig.deliver(Scans("a", step, []))
+    assert list(rig.inbox.gather(Scans, math.inf)) == ["a"]
+    rig.deliver(Scans("b", step, []), Scans("a", step + 1, []))
+    rig.inbox.expect(step + 1)
+    rig.inbox.gather(Scans, deadline := time.monotonic() + 0.05)
+    assert time.monotonic() >= deadline
+
+
+def test_a_lost_message_ends_the_wait_and_leaves_its_sender_silent_and_a_held_one_comes_later(rig):
+    rig.inbox.interference = lambda envelope: {"a": 0.01, "b": None}[envelope.sender]
+    for step in range(10, 10 + SILENT_STEPS):
+        rig.inbox.expect(step)
+        rig.deliver(Scans("a", step, []), Scans("b", step, []))
+        assert list(rig.inbox.gather(Scans, math.inf)) == ["a"]
+        rig.inbox.end_step()
+    assert (rig.inbox.live, rig.inbox.missed) == ({"a"}, SILENT_STEPS)
 
 
 def test_repeats_strangers_and_far_steps_are_counted_and_dropped(rig):
