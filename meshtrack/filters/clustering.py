@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshtrack.filters.caps import MOST_TARGETS
 from meshtrack.filters.particles import Particles, moments
 from meshtrack.filters.spatial import components, groups
 from meshtrack.records import Floats, Indices, Mask
@@ -15,6 +16,7 @@ LEAST_MASS = 0.3  # a lighter cluster is no estimate
 NEXT_TARGET = 0.65  # the mass beyond a whole number that counts as one more target; outliers add less
 VELOCITY_SECONDS = 0.25  # k-means counts a velocity as the distance that it covers in this time
 _LLOYD_ROUNDS = 8
+_MOST_DISTANCES = 4_000_000  # points times centres; beyond this, the centres are fitted to a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +61,29 @@ def _bisect(points: Floats, weights: Floats, count: int) -> Indices:
 def k_means(points: Floats, weights: Floats, count: int) -> Indices:
     """Each point's cluster, of at most ``count``, by Lloyd's algorithm."""
     points = points - points[0]
+    stride = -(-len(points) * count // _MOST_DISTANCES)
+    labels, centres = _lloyd(points[::stride], weights[::stride], count)
+    if stride == 1:
+        return labels
+    return np.concatenate([_nearest(part, centres) for part in np.array_split(points, stride)])
+
+
+def _nearest(points: Floats, centres: Floats) -> Indices:
+    nearest: Indices = np.argmin((centres**2).sum(axis=1) - points @ (2 * centres.T), axis=1)
+    return nearest
+
+
+def _lloyd(points: Floats, weights: Floats, count: int) -> tuple[Indices, Floats]:
     labels, weighted = _bisect(points, weights, count), points.T * weights
     for _ in range(_LLOYD_ROUNDS):
         mass = np.bincount(labels, weights)
         centres = (
             np.column_stack([np.bincount(labels, axis) for axis in weighted])[mass > 0] / mass[mass > 0, None]
         )
-        before, labels = labels, np.argmin((centres**2).sum(axis=1) - points @ (2 * centres.T), axis=1)
+        before, labels = labels, _nearest(points, centres)
         if np.count_nonzero(before != labels) < 0.005 * len(labels):
             break
-    return labels
+    return labels, centres
 
 
 def split(particles: Particles, cell: float, least_mass: float) -> list[Particles]:
@@ -81,7 +96,7 @@ def split(particles: Particles, cell: float, least_mass: float) -> list[Particle
     # The light clusters are gathered as group zero.
     for members in groups((is_heavy.cumsum() * is_heavy)[labels])[1:]:
         whole = particles[members]
-        if (count := int(whole.mass + 1 - NEXT_TARGET)) > 1:
+        if (count := min(int(whole.mass + 1 - NEXT_TARGET), MOST_TARGETS)) > 1:
             points = whole.states * [1, 1, VELOCITY_SECONDS, VELOCITY_SECONDS]
             parts += [whole[part] for part in groups(k_means(points, whole.weights, count))]
         else:

@@ -16,6 +16,8 @@ from meshtrack.records import Floats, Mask
 KERNELS = 48  # for each cluster; a kernel on every particle would cost the square of their number
 WIDTH = 0.8  # of a kernel, over its cluster's; with narrower ones, noise in the estimate eats fused mass
 _LIGHTEST = 0.01
+_MOST_PARTS = 500  # the heaviest
+_MOST_TERMS = 200_000_000  # kernels times points; beyond this, each cluster gets fewer kernels
 _REACH = 6.0  # standard deviations
 
 
@@ -26,12 +28,16 @@ def intensity(particles: Particles, points: Floats, resolution: Floats) -> Float
     counts as narrower than ``resolution``, a standard deviation for each component of the state.
     """
     values = np.zeros(len(points))
-    for part in split(particles, 10 * float(resolution[0]), _LIGHTEST) if len(points) else []:
+    parts = split(particles, 10 * float(resolution[0]), _LIGHTEST) if len(points) else []
+    if len(parts) > _MOST_PARTS:
+        parts = sorted(parts, key=lambda part: -part.mass)[:_MOST_PARTS]
+    for part in parts:
         mean, covariance = moments(part.states, part.weights)
         root = np.linalg.cholesky(covariance + np.diag(resolution**2))
         _, near = close_pairs(mean[None], _REACH * float(np.linalg.norm(root[:2])), points)
         whiten = np.linalg.inv(root).T
-        centres = (part.states[:: -(-len(part) // KERNELS)] - mean) @ whiten
+        kernels = min(KERNELS, 1 + _MOST_TERMS // (1 + len(parts) * len(near)))
+        centres = (part.states[:: -(-len(part) // kernels)] - mean) @ whiten
         centres = (centres - centres.mean(axis=0)) * (np.sqrt(1 - WIDTH**2) / WIDTH)
         offsets = (points[near] - mean) @ (whiten / WIDTH)
         exponents = centres @ offsets.T - (centres**2).sum(axis=1)[:, None] / 2 - (offsets**2).sum(axis=1) / 2

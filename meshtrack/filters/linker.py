@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshtrack.filters.association import associate
+from meshtrack.filters.caps import nearest_pairs
 from meshtrack.filters.clustering import Estimate
 from meshtrack.filters.interface import track_of
 from meshtrack.filters.motion import Motion
 from meshtrack.filters.sensing import Sensors
-from meshtrack.filters.spatial import close_pairs
 from meshtrack.messages import Label
 from meshtrack.records import Floats, Indices, Track
 
@@ -24,6 +24,8 @@ STARTING_MASS = 0.5
 STARTING_CONFIDENCE = 0.7  # for a whole unit of mass
 HIT_ODDS, MISS_ODDS = 20.0, 0.06  # what a unit of mass, and none, multiply the odds of a link by
 MOST_CONFIDENCE, REPORTED, FORGOTTEN = 0.98, 0.5, 0.02
+MOST_LINKS = 4000
+_MOST_CANDIDATES = 100  # estimates for each link
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,8 @@ def match(links: Sequence[Link], estimates: Sequence[Estimate], noise_std: float
         return {}
     expected, found = means_of(links), means_of(estimates)
     spreads = np.array([link.covariance for link in links]) + noise_std**2 * np.eye(4)
-    link, estimate = close_pairs(expected, np.sqrt(2 * GATE * (spreads[:, 0, 0] + spreads[:, 1, 1])), found)
+    reach = np.sqrt(2 * GATE * (spreads[:, 0, 0] + spreads[:, 1, 1]))
+    link, estimate = nearest_pairs(expected, reach, found, _MOST_CANDIDATES)
     offsets = found[estimate] - expected[link]
     joint_spreads = spreads[link] + np.array([each.covariance for each in estimates])[estimate]
     distance = (offsets * np.linalg.solve(joint_spreads, offsets[..., None])[..., 0]).sum(axis=1)
@@ -101,7 +104,8 @@ def start(estimates: Sequence[Estimate], step: int, node: str) -> list[Link]:
 
 
 def remembered(links: Sequence[Link]) -> list[Link]:
-    return [link for link in links if link.confidence > FORGOTTEN]
+    kept = [link for link in links if link.confidence > FORGOTTEN]
+    return kept if len(kept) <= MOST_LINKS else sorted(kept, key=lambda link: -link.confidence)[:MOST_LINKS]
 
 
 def report(links: Sequence[Link], sensors: Sensors, step: int, among: Indices | None = None) -> list[Track]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from meshtrack.filters.bernoulli import Clouds
 from meshtrack.filters.border import Border
+from meshtrack.filters.caps import ABSURD, MOST_CLOUDS, around_sensors, credible_speed, least_of_each
 from meshtrack.filters.motion import Motion
 from meshtrack.filters.rounds import Detections
 from meshtrack.filters.sensing import Sensors
@@ -82,9 +83,23 @@ def predict(clouds: Clouds, motion: Motion, border: Border, rng: np.random.Gener
     outward_speed = np.maximum(-(inward * means[:, 2:]).sum(axis=1), 0)
     staying = np.exp(outward_speed * nearness * (-LEAVING * motion.interval / border.width))
     states = motion.advance(clouds.states, rng) if len(clouds.states) else clouds.states
-    return Clouds(
+    moved = Clouds(
         clouds.labels, clouds.existence * motion.survival * staying, clouds.floor, means, covariances, states
     )
+    # A cloud that could be anywhere says nothing, and would take every detection into its gate.
+    definite = moved.position_variance <= (ABSURD * border.width) ** 2
+    definite &= covariances[:, 2, 2] + covariances[:, 3, 3] <= (ABSURD * motion.max_speed) ** 2
+    return moved.where(definite & credible_speed(means, motion.max_speed))
+
+
+def end_surplus(clouds: Clouds, sensors: Sensors) -> Clouds:
+    """Mark the least likely clouds around a sensor that has too many, for ``settle`` to prune."""
+    if len(clouds) <= MOST_CLOUDS:
+        return clouds
+    sensor, cloud = around_sensors(sensors, clouds.means)
+    surplus = np.delete(cloud, least_of_each(sensor, -clouds.existence[cloud], MOST_CLOUDS))
+    kept = np.bincount(surplus, minlength=len(clouds)) == 0
+    return replace(clouds, existence=clouds.existence * kept, floor=clouds.floor * kept)
 
 
 def settle(clouds: Clouds, before: Floats, motion: Motion) -> Clouds:

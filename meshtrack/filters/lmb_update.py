@@ -7,11 +7,11 @@ import numpy as np
 from meshtrack.filters.association import associate
 from meshtrack.filters.bernoulli import Clouds
 from meshtrack.filters.border import Border
-from meshtrack.filters.lmb_life import newborn
+from meshtrack.filters.caps import nearest_pairs, without_stalemates
+from meshtrack.filters.lmb_life import end_surplus, newborn
 from meshtrack.filters.lmb_likelihoods import GaussianFits, miss_chances, particle_fits, sums
 from meshtrack.filters.rounds import Detections, Round, rounds_of
 from meshtrack.filters.sensing import MOST_BIRTHS, OUTLIER_VARIANCE, Look, Sensors
-from meshtrack.filters.spatial import close_pairs
 from meshtrack.records import Floats, Indices
 
 GATE = 2.5  # standard deviations, of an outlier
@@ -34,7 +34,7 @@ def update(
     running = _Update(clouds, newborn(detections, step, sensors, border), detections, sensors)
     for scans in rounds:
         running.take(scans)
-    return running.clouds.resampled(running.weights, rng)
+    return end_surplus(running.clouds.resampled(running.weights, rng), sensors)
 
 
 class _Update:
@@ -87,7 +87,7 @@ class _Update:
                 )
                 likelihood[split:] = gaussians.likelihood
             odds = (prior / undetected)[cloud] * self._worth[which] * likelihood
-            chances, unexplained[which] = associate(cloud, which, odds)
+            chances, unexplained[which] = associate(cloud, which, without_stalemates(which, odds))
             detected = np.bincount(cloud, chances, len(clouds))
             hidden = existence * np.maximum(1 - detected, 0)
             existence = np.maximum(hidden + detected, 1e-100)
@@ -111,11 +111,6 @@ class _Update:
 
     def _pairs(self, scans: Round, reach: Floats) -> tuple[Indices, Indices]:
         """Each cloud with each detection in its gate, sorted by cloud."""
-        means, points = self.clouds.means, self._detections.points
-        cloud, which = close_pairs(means, reach, points[scans.span])
-        which = which + scans.span.start
-        if len(cloud) > MOST_PAIRS and np.bincount(cloud).max() > MOST_PAIRS:
-            order = np.lexsort((np.hypot(*(means[cloud, :2] - points[which]).T), cloud))
-            nearest = order[np.arange(len(cloud)) - np.searchsorted(cloud, cloud) < MOST_PAIRS]
-            return cloud[nearest], which[nearest]
-        return cloud, which
+        points = self._detections.points[scans.span]
+        cloud, which = nearest_pairs(self.clouds.means, reach, points, MOST_PAIRS)
+        return cloud, which + scans.span.start

@@ -73,6 +73,16 @@ def resample(particles: Particles, per_target: int, rng: np.random.Generator) ->
     )
 
 
+def thinned(particles: Particles, most: int) -> Particles:
+    """The same PHD in at most so many particles. Every node that thins it keeps the same ones."""
+    if len(particles) <= most:
+        return particles
+    ladder = np.cumsum(particles.weights)
+    each = ladder[-1] / most
+    kept = np.searchsorted(ladder, (np.arange(most) + 0.5) * each)
+    return Particles(particles.states.take(kept, axis=0), np.full(most, each))
+
+
 def moments(states: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Mean and covariance of weighted particles. Leading axes are separate clouds."""
     shares = (weights / weights.sum(axis=-1, keepdims=True))[..., None, :]

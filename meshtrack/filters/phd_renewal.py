@@ -1,5 +1,6 @@
 """Roughening and adaptive target birth: the steps that put fresh particles into a PHD."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from meshtrack.filters.sensing import MOST_BIRTHS, Look, Sensors
 
 ROUGHENING = 0.2  # K
 BIRTH_WEIGHT = 0.1  # of each candidate, for a sensor that scans once a second
+MOST_BIRTHS_IN_A_STEP = 4 * MOST_BIRTHS  # for each sensor
 
 
 def roughen(particles: Particles, sensors: Sensors, rng: np.random.Generator) -> Particles:
@@ -34,10 +36,12 @@ def give_birth(
 ) -> Particles:
     """Adaptive target birth: N_P particles around each candidate, moved on to the end of the step."""
     litters, count = [], sensors.site.filter.particles
+    born: Counter[int] = Counter()
     for look in candidates:
         places = look.detections
-        if len(places) > MOST_BIRTHS:
-            places = rng.choice(places, MOST_BIRTHS, replace=False)
+        if len(places) > (most := min(MOST_BIRTHS, MOST_BIRTHS_IN_A_STEP - born[look.sensor])):
+            places = rng.choice(places, most, replace=False)
+        born[look.sensor] += len(places)
         if size := count * len(places):
             velocities = motion.newborn_velocities(size, rng)
             errors = sensors.noise_std[look.sensor] * rng.standard_normal((size, 2))

@@ -8,6 +8,7 @@ import numpy as np
 
 from meshtrack.filters.motion import positions_before
 from meshtrack.filters.particles import Particles
+from meshtrack.filters.phd_load import affordable, in_a_flood, within_reason
 from meshtrack.filters.sensing import Look, Sensors
 from meshtrack.filters.spatial import close_pairs
 from meshtrack.records import Floats, Indices
@@ -76,7 +77,8 @@ def weigh_in_turn(
     let one sensor's miss, or one false detection, overrule all the scans before.
     """
     if not particles or not looks:
-        return particles, list(looks)
+        return within_reason(particles, sensors), list(looks)
+    particles = affordable(particles, looks, sensors)
     sightings, candidates = _Sightings.find(particles.states, looks, sensors), list(looks)
     weights, after = particles.weights.copy(), np.empty(len(sightings.scan))
     for number, (look, span) in enumerate(zip(looks, sightings.spans, strict=True)):
@@ -88,7 +90,7 @@ def weigh_in_turn(
                 )
                 factor = factor + terms
             weights[seen] = after[span] = before * factor
-    return Particles(particles.states, sightings.mean(after, weights)), candidates
+    return within_reason(Particles(particles.states, sightings.mean(after, weights)), sensors), candidates
 
 
 def weigh_at_once(
@@ -99,7 +101,8 @@ def weigh_at_once(
     A particle's p_D is the mean over the scans that saw it. Also gives the candidates.
     """
     if not particles or not looks:
-        return particles, list(looks)
+        return within_reason(particles, sensors), list(looks)
+    particles = affordable(particles, looks, sensors)
     sightings, candidates = _Sightings.find(particles.states, looks, sensors), list(looks)
     missed = 1 - sensors.detection_probability[[look.sensor for look in looks]]
     factors = sightings.mean(missed[sightings.scan], np.ones(len(particles)))
@@ -108,7 +111,7 @@ def weigh_at_once(
             positions, weights = sightings.positions[span], particles.weights[seen]
             terms, candidates[number] = _update_terms(look, positions, weights, sizes[number], sensors)
             factors[seen] += terms
-    return particles.scaled(factors), candidates
+    return within_reason(particles.scaled(factors), sensors), candidates
 
 
 def pre_cluster(looks: Sequence[Look], sensors: Sensors) -> list[Floats]:
@@ -116,13 +119,16 @@ def pre_cluster(looks: Sequence[Look], sensors: Sensors) -> list[Floats]:
 
     It counts the distinct scans that could have shown z's target: those with a detection linked to z, and
     those that looked at its place. So what only one of four sensors reports weighs a quarter.
+    A flood's detections are linked to no others: on one spot that would take the square of their number.
     """
     if not looks:
         return []
     counts, used = [len(look.detections) for look in looks], np.array([look.sensor for look in looks])
     scan = np.repeat(np.arange(len(looks)), counts)
     points = np.concatenate([look.detections for look in looks])
-    detection, linked = close_pairs(points, SAME_TARGET * sensors.noise_std[used[scan]], points)
+    few = np.flatnonzero(~in_a_flood(looks)[scan])
+    one, other = close_pairs(points[few], SAME_TARGET * sensors.noise_std[used[scan[few]]], points[few])
+    detection, linked = (np.concatenate([np.arange(len(points)), few[side]]) for side in (one, other))
     looker, place = close_pairs(sensors.position[used], sensors.range[used], points)
     inside = sensors.depth(used[looker], points[place]) >= 0
     pairs = np.concatenate([detection * len(looks) + scan[linked], (place * len(looks) + looker)[inside]])

@@ -1,0 +1,54 @@
+"""How much a filter takes on, so that no input within the wire's limits can exhaust a node.
+
+Ordinary data stays below every cap, and then passes unchanged. See docs/limits.md.
+"""
+
+import numpy as np
+
+from meshtrack.filters.sensing import STRAY, Sensors
+from meshtrack.filters.spatial import close_pairs
+from meshtrack.records import Floats, Indices, Mask
+
+MOST_TARGETS = 200  # of a PHD, around one sensor or in one message
+MOST_CLOUDS = 500  # of an LMB, around one sensor
+MOST_RIVALS = 16  # clouds with about the same claim to one detection
+ABSURD = 100.0  # times the site's own scale of speed or distance
+
+
+def around_sensors(sensors: Sensors, points: Floats) -> tuple[Indices, Indices]:
+    """Each sensor with each point that may be in its range within a step, sorted by sensor."""
+    travel = sensors.site.targets.max_speed * sensors.site.step
+    return close_pairs(sensors.position, sensors.range + STRAY * sensors.noise_std + travel, points)
+
+
+def least_of_each(group: Indices, keys: Floats, most: int) -> Indices:
+    """The indices of the ``most`` least keys in each group. ``group`` is sorted."""
+    return np.lexsort((keys, group))[np.arange(len(group)) - np.searchsorted(group, group) < most]
+
+
+def nearest_pairs(centres: Floats, radii: Floats, points: Floats, most: int) -> tuple[Indices, Indices]:
+    """As ``close_pairs``, with only the ``most`` nearest points for each centre."""
+    centre, point = close_pairs(centres, radii, points)
+    if len(centre) > most and np.bincount(centre).max() > most:
+        nearest = least_of_each(centre, np.hypot(*(centres[centre, :2] - points[point, :2]).T), most)
+        return centre[nearest], point[nearest]
+    return centre, point
+
+
+def without_stalemates(detection: Indices, odds: Floats) -> Floats:
+    """The odds of pairs, with a detection that too many clouds fit alike left to the best one.
+
+    A flood leaves hundreds of like clouds. They would share a real target's detections for ever, each too
+    unlikely to be a track, and together likely enough to keep a new cloud from being born.
+    """
+    if len(odds) <= MOST_RIVALS or np.bincount(detection).max() <= MOST_RIVALS:
+        return odds
+    order = np.lexsort((-odds, detection))
+    best = np.empty_like(order)
+    best[order] = order[np.searchsorted(detection[order], detection[order])]
+    rivals = np.bincount(detection, odds > odds[best] / 2)[detection]
+    return np.where((rivals > MOST_RIVALS) & (best != np.arange(len(odds))), 0.0, odds)
+
+
+def credible_speed(states: Floats, max_speed: float) -> Mask:
+    return np.maximum(np.abs(states[:, 2]), np.abs(states[:, 3])) <= ABSURD * max_speed
