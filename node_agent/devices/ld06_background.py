@@ -31,7 +31,8 @@ class Background:
         # Rays never fall twice on the same spot, so beside an edge either surface is to be expected.
         limit = np.minimum.reduce([np.roll(self._distance, shift) for shift in (-1, 0, 1)]) - self._margin
         self._follow(nearest, revolution.seconds)
-        return revolution.distances < limit[direction]
+        before: Mask = revolution.distances < limit[direction]
+        return before
 
     def _learn(self, nearest: Floats, seconds: float) -> None:
         self._lessons.append(nearest)

@@ -24,7 +24,7 @@ from node_agent.drivers.ports import STANDARD_INPUT, Port, PortError, checked_po
 _RETRY = 0.5  # seconds between attempts to open
 _REOPEN = 5.0  # seconds of silence, at least, after which a port is opened and set up afresh
 _GLANCE = 0.1  # seconds for which the thread may overlook a request to stop
-_READ_BUDGET = 0.05  # seconds, so that a flood cannot hold up a step
+READ_BUDGET = 0.05  # seconds, so that a flood cannot hold up a step
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +66,7 @@ class Connection:
     def events(self) -> Iterator[Event]:
         with suppress(BlockingIOError):
             self._bell.recv(4096)
-        deadline = time.monotonic() + _READ_BUDGET
+        deadline = time.monotonic() + READ_BUDGET
         while not self.drained:
             if time.monotonic() > deadline:
                 self._ring()

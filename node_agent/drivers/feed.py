@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections import Counter
 from functools import partial
 from typing import Annotated, Any
@@ -19,6 +20,7 @@ from meshtrack.records import Scan
 from meshtrack.site import Node, Site
 from meshtrack.site_schema import split_address
 from meshtrack.wire_messages import MAX_DETECTIONS
+from node_agent.drivers.connection import READ_BUDGET
 from node_agent.drivers.frames import Decoder, to_site_frame
 from node_agent.drivers.interface import Driver, Tap
 from node_agent.drivers.ports import STANDARD_INPUT
@@ -66,6 +68,9 @@ class JsonMessages(Device):
     """Takes whole messages, one a call."""
 
     def parse(self, data: bytes, now: float) -> list[Frame]:
+        if len(data) > _LARGEST:
+            self._refuse("it is longer than 1 MiB")
+            return []
         if not data.strip():
             return []
         try:
@@ -110,13 +115,7 @@ class JsonLines(JsonMessages):
     def parse(self, data: bytes, now: float) -> list[Frame]:
         *lines, rest = (self._unfinished + data).split(b"\n")
         self._unfinished = rest[: _LARGEST + 1]
-        frames = []
-        for line in lines:
-            if len(line) > _LARGEST:
-                self._refuse("a line is longer than 1 MiB")
-            else:
-                frames += super().parse(line, now)
-        return frames
+        return [frame for line in lines for frame in JsonMessages.parse(self, line, now)]
 
 
 class ZeroMqFeed:
@@ -126,7 +125,6 @@ class ZeroMqFeed:
             zmq.PULL,
             _address(site, node),
             "the sensor's feed",
-            largest=_LARGEST,
             allowed=Keys.of_detector,
             plain_on_loopback=True,
         )
@@ -143,12 +141,14 @@ class ZeroMqFeed:
         return self._socket
 
     def read(self, now: float) -> list[Scan]:
-        scans = []
+        scans, deadline = [], time.monotonic() + READ_BUDGET
         for frames in waiting_messages(self._socket):
             message = b"".join(frame.bytes for frame in frames)
             if self._tap:
                 self._tap(message.replace(b"\n", b" ") + b"\n")
             scans += self._decoder.decode(message, now)
+            if time.monotonic() > deadline:
+                break
         return scans
 
     def close(self) -> None:
