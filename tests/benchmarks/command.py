@@ -10,7 +10,7 @@ import numpy as np
 
 from meshtrack.errors import InputError, suggestion
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
-from tests.benchmarks import accuracy, cluster, comparison, consumers, faults, scale, soak
+from tests.benchmarks import accuracy, cluster, comparison, consumers, faults, overload, scale, soak
 from tests.benchmarks.report import paragraph, progress
 from tests.benchmarks.scenes import RECORDED, available
 
@@ -21,6 +21,7 @@ PARTS = {
     "cluster": cluster,
     "consumers": consumers,
     "soak": soak,
+    "overload": overload,
     "faults": faults,
 }
 
