@@ -97,9 +97,9 @@ def test_a_live_center_serves_records_and_has_no_controls(start, site, tmp_path)
         center.wait_until(lambda: http.get("/healthz").is_success)
         center.wait_until(lambda: http.get("/api/nodes").json()["nodes"][0]["state"] == "lost")
         assert http.post("/api/control/node", json={"node": "a", "action": "stop"}).status_code == 404
+    center.wait_until(lambda: list((tmp_path / "r").glob("*.mcap")))
     assert center.finish(signal.SIGTERM) == 0
     assert "0123456789abcdef" not in center.stderr
-    assert list((tmp_path / "r").glob("*.mcap"))
 
 
 def test_a_taken_port_is_refused_before_anything_is_written(start, scenario, tmp_path):

@@ -73,7 +73,7 @@ def test_track_reproduces_a_real_time_center_that_stalled_was_killed_and_came_ba
 
     center.wait_until(caught_up)
     center.finish(signal.SIGKILL)
-    recorded = [frame.snapshot for frame in frames_in(recording)][: len(published)]
+    recorded = [frame.snapshot for frame in frames_in(recording) if frame.file][: len(published)]
     assert [(s.time, [[t.x, t.y] for t in s.center]) for s in recorded] == [
         (p["time"], [t["position"] for t in p["tracks"]]) for p in published
     ]

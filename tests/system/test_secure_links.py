@@ -222,15 +222,16 @@ def test_another_step_is_reported_by_name_everywhere(start, site, write_site, no
 
 
 def test_the_watchdog_is_fed_between_steps_but_readiness_waits_for_the_first(
-    start, write_site, notified, monkeypatch, tmp_path
+    start, notified, monkeypatch, tmp_path
 ):
     monkeypatch.setenv("WATCHDOG_USEC", "100000")
     lines = notified(str(tmp_path / "notify"))
-    center = start("center", write_site(site={"step": 1}).source, "--no-http", "--jsonl", "-")
-    center.wait_until(lambda: lines().count("WATCHDOG=1") > 2 + len(center.stdout.splitlines()))
-    assert center.stdout
-    center.process.terminate()
-    center.wait_until(lambda: "STOPPING=1" in lines())
-    assert center.finish() == 0
+    (site := tmp_path / "lone.toml").write_text('site.step = 1\n[[node]]\nid = "a"\nposition = [0, 0]\n')
+    agent = start("agent", site, "--node", "a", "--jsonl", "-")  # with no peer, it publishes its first step
+    agent.wait_until(lambda: lines().count("WATCHDOG=1") > 2 + len(agent.stdout.splitlines()))
+    assert agent.stdout
+    agent.process.terminate()
+    agent.wait_until(lambda: "STOPPING=1" in lines())
+    assert agent.finish() == 0
     assert lines().count("READY=1") == 1
     assert lines().index("READY=1") < lines().index("WATCHDOG=1")
