@@ -23,6 +23,7 @@ from meshtrack.site import Site
 
 _FRINGE = 8.0  # standard deviations beyond the footprint, and a step's travel, to which a node follows clouds
 _ORPHAN = 0.9  # a node that is this sure of a target which nobody sends, sends it itself
+_LONG_ABSENCE = 4.5  # steps
 
 
 class DiffusionLmb:
@@ -37,11 +38,17 @@ class DiffusionLmb:
         self._owners: dict[Label, int] = {}
         self._orphans: set[Label] = set()
         self._sent: set[Label] = set()
+        self._on_return: list[Look] | None = None  # the looks of a step that follows a long absence
 
     def update(self, step: int, scans: Sequence[Scan]) -> ParticleMessage:
-        sensors, rng, clouds = self._sensors, self._rng, self._clouds
-        looks = [self._near_part(look) for look in sensors.looks(step, scans)]
+        looks = [self._near_part(look) for look in self._sensors.looks(step, scans)]
         self._step, self._motion = step, self._counter.motion_until(step)
+        was_absent = self._motion.interval > _LONG_ABSENCE * self._sensors.site.step
+        self._on_return, message = looks if was_absent else None, self._update(looks)
+        return ParticleMessage() if was_absent else message
+
+    def _update(self, looks: Sequence[Look]) -> ParticleMessage:
+        sensors, rng, clouds, step = self._sensors, self._rng, self._clouds, self._step
         self._owners, self._sent = {}, set()
         if clouds:
             # By the predicted place, which all nodes around the target have alike.
@@ -66,6 +73,10 @@ class DiffusionLmb:
     def combine(self, messages: Mapping[str, ParticleMessage]) -> list[Track]:
         vicinity, messages = self._vicinity, self._vicinity.from_neighbours(messages)
         self._live = vicinity.live(messages)
+        if self._on_return is not None and any(message.clouds for message in messages.values()):
+            # The others went on tracking. Clouds this stale would put their labels on the wrong targets.
+            self._clouds, self._motion = Clouds(), Motion.of(self._sensors.site)
+            self._update(self._on_return)
         clouds, received = take_over(self._clouds, self._sent, messages, self._step, vicinity, self._fringe)
         if not clouds:
             self._clouds = clouds
