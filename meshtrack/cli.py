@@ -18,6 +18,7 @@ COMMANDS = {
     "emulate": ("emulator.commands.emulate", "Run a data set or scenario on a localhost cluster."),
     "track": ("emulator.commands.track", "Run a filter over a data set, in one process."),
     "score": ("emulator.commands.score", "Compare tracks with the truth."),
+    "calibrate": ("emulator.commands.calibrate", "Fit the sensors' poses and figures to a recording."),
     "replay": ("fusion_center.recording.commands", "Play a recording in the dashboard."),
     "export": ("fusion_center.recording.commands", "Turn a recording into a data set."),
     "plot": ("emulator.commands.plot", "Draw tracks, truth and the site."),
@@ -34,6 +35,7 @@ EXTRAS = {
     "matplotlib": "study",
     "PIL": "study",
     "joblib": "study",
+    "tomlkit": "study",
     "distributed": "dask",
     **dict.fromkeys(("gevent", "packaging", "paramiko", "pyinfra"), "deploy"),
 }

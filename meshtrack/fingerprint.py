@@ -28,6 +28,7 @@ SETTINGS = (
     *(f"filter.{key}" for key in _FILTER),
     *("node.position", "node.heading", "node.neighbours"),
     *(f"sensor.{key}" for key in (*_SENSOR, "period")),
+    "ignore",
 )
 _WIDTH = 2
 _SHORTEST_PAUSE = 0.25
@@ -44,6 +45,7 @@ def fingerprint(site: Site, name: str) -> bytes:
         *(node.position, round(math.degrees(node.heading) % 360, 6) % 360, "\n".join(site.neighbours(name))),
         *(getattr(node.sensor, key) for key in _SENSOR),
         node.period,
+        sorted(corner for shape in site.ignored_by(name) for corner in shape.outline().round(6).tolist()),
     ]
     return b"".join(hashlib.sha256(_canonical(value)).digest()[:_WIDTH] for value in values)
 

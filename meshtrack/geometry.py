@@ -68,6 +68,9 @@ class Polygon:
         ends = np.roll(self.corners, -1, axis=0)
         self._edges = [(*a, *b) for a, b in zip(self.corners, ends, strict=True) if math.dist(a, b) > 1e-100]
 
+    def outline(self) -> Floats:
+        return self.corners
+
     def depth(self, points: Floats) -> Floats:
         x, y = points[..., 0], points[..., 1]
         nearest, inside = np.full(x.shape, np.inf), np.zeros(x.shape, dtype=bool)

@@ -18,6 +18,7 @@ from meshtrack.site_schema import (
     CursorOnTarget,
     Deploy,
     FilterSettings,
+    IgnoreTable,
     Mqtt,
     NodeTable,
     Origin,
@@ -58,6 +59,14 @@ class Zone:
 
 
 @dataclass(frozen=True, eq=False)
+class IgnoredArea:
+    """A place of fixed false returns. The nodes' scans say nothing of it, neither way."""
+
+    shape: Footprint | Polygon
+    nodes: frozenset[str] | None  # None is all
+
+
+@dataclass(frozen=True, eq=False)
 class Site:
     """A checked site file. Make one with ``load_site``."""
 
@@ -71,6 +80,7 @@ class Site:
     filter: FilterSettings
     center: Center | None
     zones: tuple[Zone, ...]
+    ignored: tuple[IgnoredArea, ...]
     mqtt: Mqtt | None
     cot: CursorOnTarget | None
     deploy: Deploy
@@ -90,6 +100,9 @@ class Site:
         cells = product((column - 1, column, column + 1), (row - 1, row, row + 1))
         near = (node for cell in cells for node in self._grid.get(cell, ()) if node.id != name)
         return tuple(sorted(node.id for node in near if math.dist(here, node.position) <= self._reach))
+
+    def ignored_by(self, name: str) -> list[Footprint | Polygon]:
+        return [area.shape for area in self.ignored if area.nodes is None or name in area.nodes]
 
     def step_at(self, time: float) -> int:
         """The step k that holds a time: ((k-1)*step, k*step], forgiving times rounded to milliseconds."""
@@ -153,6 +166,7 @@ def _resolve(file: SiteFile, source: Path) -> Site:
         filter=file.filter,
         center=file.center,
         zones=tuple(Zone(zone.name, Polygon(zone.polygon), zone.margin) for zone in file.zone),
+        ignored=tuple(_ignored_area(table, nodes, source) for table in file.ignore),
         mqtt=file.mqtt,
         cot=file.cot,
         deploy=file.deploy,
@@ -160,6 +174,16 @@ def _resolve(file: SiteFile, source: Path) -> Site:
         source=source,
         _file=file,
     )
+
+
+def _ignored_area(table: IgnoreTable, nodes: Mapping[str, Node], source: Path) -> IgnoredArea:
+    for name in table.nodes or ():
+        if name not in nodes:
+            raise InputError(f"{source}: ignore.nodes: there is no node {name!r}; {suggestion(name, nodes)}")
+    names = None if table.nodes is None else frozenset(table.nodes)
+    if table.position is None or table.radius is None:
+        return IgnoredArea(Polygon(table.polygon or ()), names)
+    return IgnoredArea(Footprint((table.position[0], table.position[1]), table.radius, 0, math.pi), names)
 
 
 def _check_feeds(file: SiteFile, source: Path) -> None:

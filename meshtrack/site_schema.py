@@ -177,6 +177,23 @@ class ZoneTable(Table):
     _polygon = field_validator("polygon")(_encloses_something)
 
 
+class IgnoreTable(Table):
+    """A disc or a polygon."""
+
+    position: Point | None = None
+    radius: float | None = Field(default=None, gt=0, le=1e6)
+    polygon: Polygon | None = None
+    nodes: list[str] | None = Field(default=None, min_length=1)
+
+    _polygon = field_validator("polygon")(_encloses_something)
+
+    @model_validator(mode="after")
+    def _has_one_shape(self) -> Self:
+        if self.model_fields_set - {"nodes"} not in ({"position", "radius"}, {"polygon"}):
+            raise ValueError("expected either position and radius, or polygon")
+        return self
+
+
 class Mqtt(Table):
     address: str
     topic: str | None = Field(default=None, max_length=256)
@@ -239,6 +256,7 @@ class SiteFile(Table):
     sensor: Sensor = Sensor()
     node: list[NodeTable] = Field(min_length=1)
     zone: list[ZoneTable] = Field(default_factory=list)
+    ignore: list[IgnoreTable] = Field(default_factory=list, max_length=1000)
     mqtt: Mqtt | None = None
     cot: CursorOnTarget | None = None
     deploy: Deploy = Deploy()

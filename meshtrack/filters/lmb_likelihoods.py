@@ -45,6 +45,8 @@ def miss_chances(
     seen = chance * _inside(depth, blur)
     if area_depth is not None:  # a detection that falls outside the area is a miss
         seen *= _inside(sensors.area_depth(places), np.sqrt(variance + noise**2))
+    if sensors.site.ignored:
+        seen *= _inside(-sensors.ignored_depth(sensor, places), np.sqrt(variance + noise**2))
     of_clouds = np.maximum(1 - np.bincount(cloud, seen, len(clouds)), least)
     of_particles = np.ones((heavy, count))
     if len(near := np.flatnonzero((cloud < heavy) & (depth > -4 * blur))):
@@ -54,6 +56,8 @@ def miss_chances(
         )
         if area_depth is not None:
             seen *= _inside(area_depth[cloud[near]], noise[near, None])
+        if sensors.site.ignored:
+            seen *= _inside(-sensors.ignored_depth(sensor[near], places), noise[near, None])
         affected, seen = sums(cloud[near], seen)
         of_particles[affected] = np.maximum(1 - seen, least)
     return of_clouds, of_particles

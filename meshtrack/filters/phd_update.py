@@ -33,8 +33,11 @@ class _Sightings:
         scan, particle = close_pairs(sensors.position[used], sensors.range[used] + travel, states)
         near = states.take(particle, axis=0)
         positions = positions_before(near, lags[scan]) if late else near
-        if late or not sensors.all_discs:
-            inside = np.flatnonzero(sensors.depth(used[scan], positions) >= 0)
+        if late or not sensors.all_discs or sensors.site.ignored:
+            seen = sensors.depth(used[scan], positions) >= 0
+            if sensors.site.ignored:
+                seen &= sensors.ignored_depth(used[scan], positions) < 0
+            inside = np.flatnonzero(seen)
             scan, particle, positions = scan[inside], particle[inside], positions.take(inside, axis=0)
         bounds = np.searchsorted(scan, np.arange(len(looks) + 1)).tolist()
         return cls(scan, particle, positions, [slice(*pair) for pair in pairwise(bounds)])

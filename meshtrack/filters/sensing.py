@@ -56,6 +56,7 @@ class Sensors:
         self.typical_noise = float(np.median(self.noise_std))
         self.typical_period = float(np.median(self.period))
         self.all_discs = all(node.sensor.field_of_view == 360 for node in nodes)
+        self._ignoring = {n: shapes for n, name in enumerate(self.ids) if (shapes := site.ignored_by(name))}
         self._heading = np.array([node.heading for node in nodes])
         self._half_angle = np.array([node.footprint.half_angle for node in nodes])
 
@@ -84,6 +85,21 @@ class Sensors:
         depth: Floats = deepest if self.site.area is None else np.minimum(deepest, self.area_depth(points))
         return depth
 
+    def ignored_depth(self, sensor: Indices, points: Floats) -> Floats:
+        """For each sensor and its points, along the first axis, how deep they lie in what it ignores."""
+        depth = np.full(points.shape[:-1], -np.inf)
+        for number in self._ignoring.keys() & set(sensor.tolist()):
+            rows = np.flatnonzero(sensor == number)
+            depth[rows] = np.max([shape.depth(points[rows]) for shape in self._ignoring[number]], axis=0)
+        return depth
+
+    def heeded_depth(self, sensor: int, points: Floats) -> Floats:
+        """How deep points lie in the ground where a sensor's detections count, whatever its footprint."""
+        depth = self.area_depth(points)
+        for shape in self._ignoring.get(sensor, ()):
+            depth = np.minimum(depth, -shape.depth(points))
+        return depth
+
     def in_area(self, points: Floats) -> Mask:
         return np.ones(len(points), bool) if self.site.area is None else self.site.area.contains(points)
 
@@ -110,7 +126,9 @@ class Sensors:
             if len(points):
                 points = points[np.lexsort(points.T)] if len(points) > 1 else points
                 wanted = self.depth(sensor, points) >= -STRAY * self.noise_std[sensor]
-                points = points[wanted if self.site.area is None else wanted & self.in_area(points)]
+                if self.site.area is not None or sensor in self._ignoring:
+                    wanted &= self.heeded_depth(sensor, points) >= -1e-9
+                points = points[wanted]
             looks.append(Look(sensor, round(end - scan.time, 5) if end != scan.time else 0.0, points))
         return looks
 

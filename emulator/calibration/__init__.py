@@ -1,0 +1,1 @@
+"""Fitting a site to a recording of its own detections, with no truth."""
