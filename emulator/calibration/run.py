@@ -20,7 +20,7 @@ from meshtrack.site import Site, site_from_document
 MOST_NODES = 500
 _MOST_PASSES = 4
 _CONVINCING = 3.0  # standard deviations from the stated figure, before it is changed
-_LESS_TRUST = 0.65  # of a detection probability; at half, two tracks would share one target's detections
+_LITTLE_TRUST = 0.25  # a detection probability
 _SETTLED = 0.1
 
 
@@ -89,11 +89,13 @@ def _fit_figures(
         before, values = values, (fit := one_pass(values)).values
         if (np.abs(values - before) <= _SETTLED * before + fit.deviation).all():
             break
-    # Tracks end in a sensor's blind parts, which hides those from the fit. So a figure is raised only if
-    # it also holds when misses count for less.
-    if (raised := fit.witnessed & (values[:, 1] > stated[:, 1])).any():
-        lenient = one_pass(values * np.where(raised[:, None], [1, _LESS_TRUST, 1], 1))
-        values[raised, 1] = lenient.values[raised, 1].clip(stated[raised, 1], values[raised, 1])
+    # Tracks end in a sensor's blind parts, which hides those from the fit. So a figure is raised only if it
+    # also holds when that sensor's misses end no track. Half at a time, so that some sensors end false ones.
+    raised = np.flatnonzero(fit.witnessed & (values[:, 1] > stated[:, 1]))
+    for half in filter(len, (raised[::2], raised[1::2])):
+        assumed = values.copy()
+        assumed[half, 1] = _LITTLE_TRUST
+        values[half, 1] = one_pass(assumed).values[half, 1].clip(stated[half, 1], values[half, 1])
     return fit
 
 
