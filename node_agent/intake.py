@@ -11,7 +11,7 @@ from meshtrack.inbox import WINDOW
 from meshtrack.pace import Tick
 from meshtrack.records import Scan
 from meshtrack.site import Node, Site
-from meshtrack.wire_messages import MAX_SCANS, MAX_TEXT, within_scan_limits
+from meshtrack.wire_messages import MAX_DETECTIONS, MAX_SCANS, MAX_TEXT, within_scan_limits
 from node_agent.drivers.interface import Driver, patience
 
 _LATEST = 1.0  # seconds by which a scan may miss its step and still be used
@@ -44,11 +44,13 @@ class Intake:
         self._loop.wait(lambda: self._received >= tick.scans_fed, tick.deadline(0.2))
         waiting, self._waiting = self._waiting, []
         scans: list[Scan] = []
+        room = MAX_DETECTIONS
         for scan in sorted(waiting, key=lambda scan: scan.time):
             if (placed := self._place(scan, tick)) is None:
                 continue
-            if within_scan_limits([*scans, placed]):
+            if len(scans) < MAX_SCANS and len(placed.detections) <= room and within_scan_limits([placed]):
                 scans.append(placed)
+                room -= len(placed.detections)
             else:
                 self._drop("scan_limit", "the scans are too many, too large or too far away")
         self._judge(scans)

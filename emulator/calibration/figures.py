@@ -33,7 +33,7 @@ def fit_figures(site: Site, scans: Iterable[Scan]) -> FigureFit:
     count, sensor = len(sensors.ids), seen.sensor[seen.sighting]
     stated = np.array([[getattr(site.nodes[name].sensor, key) for key in KEYS] for name in sensors.ids])
     looks = seen.scans.clip(1) * [_heeded_share(sensors, number) for number in range(count)]
-    sightings = np.bincount(seen.sensor, seen.is_clear, count)
+    sightings = np.bincount(seen.sensor, seen.is_clear, count).astype(np.float64)
     values = start = stated.clip(_LOWEST, _HIGHEST)
     for _ in range(_ROUNDS):
         chance, good = _pair_chances(seen, values, sensors)
@@ -80,7 +80,8 @@ def _detection_probability(seen: Evidence, chance: Floats, sensors: Sensors) -> 
     def hits_nearby(group: Indices) -> Indices:
         keys = group * span + seen.time
         marks = np.sort(keys[hits])
-        return np.searchsorted(marks, keys + window) - np.searchsorted(marks, keys - window)
+        nearby: Indices = np.searchsorted(marks, keys + window) - np.searchsorted(marks, keys - window)
+        return nearby
 
     witnessed = seen.is_clear & (hits_nearby(seen.track) > hits_nearby(seen.track * count + seen.sensor))
     last_hit = np.full(seen.track.max(initial=0) + 1, -1.0)

@@ -41,7 +41,7 @@ class _Pairs:
 
 
 def simultaneous_window(site: Site) -> Floats:
-    return np.array([node.period for node in site.nodes.values()]) / 2 + 1e-3
+    return np.array([node.period / 2 + 1e-3 for node in site.nodes.values()])
 
 
 def fit_poses(recording: Recording, site: Site, start: Poses, held: Mask) -> PoseFit:
@@ -61,7 +61,7 @@ def fit_poses(recording: Recording, site: Site, start: Poses, held: Mask) -> Pos
         # A detection seen by k sensors makes k (k - 1) / 2 pairs, but only k - 1 of them are news.
         company = np.bincount(pairs.one, chance, len(node)) + np.bincount(pairs.other, chance, len(node))
         weight = chance / variance * 2 / (1 + np.maximum((company[pairs.one] + company[pairs.other]) / 2, 1))
-        agreed = np.bincount(node, company.clip(0, 1), len(held))
+        agreed = np.bincount(node, company.clip(0, 1), len(held)).astype(np.float64)
         known = held | (agreed >= FEWEST_PAIRS)
         weight *= known[node[pairs.one]] & known[node[pairs.other]]  # the rest must not anchor the network
         information, pull = _normal_equations(

@@ -117,10 +117,11 @@ def _second_labels(
         offsets = own.means[tracks] - offer.mean
         spreads = own.covariances[tracks] + offer.covariance + (vicinity.noise_std / 2) ** 2 * np.eye(4)
         distances = (offsets * np.linalg.solve(spreads, offsets[..., None])[..., 0]).sum(axis=1)
-        for distance, index in zip(distances.tolist(), tracks.tolist(), strict=True):
+        close = distances < SAME_TARGET
+        for distance, index in zip(distances[close].tolist(), tracks[close].tolist(), strict=True):
             label = own.labels[index]
             sent_as_two = label in offers and offers[label].sender == offer.sender
-            if distance < SAME_TARGET and not sent_as_two:
+            if not sent_as_two:
                 pairs.append((distance, stranger, label))
     paired: set[Label] = set()
     dropped = set()

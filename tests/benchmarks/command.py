@@ -10,7 +10,17 @@ import numpy as np
 
 from meshtrack.errors import InputError, suggestion
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
-from tests.benchmarks import accuracy, cluster, comparison, consumers, faults, overload, scale, soak
+from tests.benchmarks import (
+    accuracy,
+    calibration,
+    cluster,
+    comparison,
+    consumers,
+    faults,
+    overload,
+    scale,
+    soak,
+)
 from tests.benchmarks.report import paragraph, progress
 from tests.benchmarks.scenes import RECORDED, available
 
@@ -23,6 +33,7 @@ PARTS = {
     "soak": soak,
     "overload": overload,
     "faults": faults,
+    "calibration": calibration,
 }
 
 
@@ -32,7 +43,7 @@ def _parser():
         description="Measure accuracy and speed, and print Markdown tables. Use an idle machine.",
     )
     add = parser.add_argument
-    add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; default: all")
+    add("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; default: all but soak")
     add("--data", type=Path, metavar="DIR", help="a folder of data sets; default: ../shared/data, if there")
     add("--generated", action="store_true", help="use generated scenes, even if there are data sets")
     add("--quick", action="store_true", help="short runs on small sites, which judge no goal")
@@ -53,7 +64,7 @@ def _chosen(kind, wanted, known):
 
 def _resolve(options):
     """Check the options, and fill in those that were left out."""
-    options.parts = _chosen("part", options.parts, list(PARTS))
+    options.parts = _chosen("part", options.parts or [part for part in PARTS if part != "soak"], list(PARTS))
     options.filters = _chosen("filter", options.filters, [*NODE_FILTERS, *CENTRAL_FILTERS])
     if options.seed < 0 or (options.steps is not None and options.steps < 2):
         raise InputError("expected a seed of 0 or more, and 2 steps or more")

@@ -1,0 +1,47 @@
+"""How `ms-lmb` tracks the recorded sets before and after `meshtrack calibrate`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from emulator.calibration.output import write_corrected
+from emulator.calibration.run import calibrate_site
+from meshtrack import load_data_set, make_filter
+from meshtrack.metrics import score_files
+from meshtrack.track_files import TrackWriter, write_data_set
+from tests.benchmarks.report import paragraph, progress, table
+from tests.benchmarks.scenes import CUTOFFS
+from tests.disturbance import disturbed
+
+AS_THEY_ARE = ("harbour", "room-3", "room-10", "street")
+DISTURBED, DRAWS = "street-sectors", 6
+
+
+def _gospa(data, truth, folder):
+    tracker = make_filter(data.site, "ms-lmb")
+    with TrackWriter(folder / "tracks.csv") as writer:
+        for step, scans in data.steps():
+            writer.write(tracker.step(step, scans))
+    return score_files(folder / "tracks.csv", truth, CUTOFFS[truth.parent.name.split("-")[0]]).gospa
+
+
+def _before_and_after(data):
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_data_set(folder / "in", data.site, data.scans)
+        blind = load_data_set(folder / "in")  # with no truth file
+        write_corrected(folder / "out", blind, calibrate_site(blind, (), progress))
+        return [_gospa(each, data.truth_file, folder) for each in (blind, load_data_set(folder / "out"))]
+
+
+def run(options):
+    paragraph("## Calibration")
+    if options.data is None:
+        paragraph("This part needs the recorded data sets.")
+        return
+    rows = []
+    for name in (name for name in (*AS_THEY_ARE, DISTURBED) if name in options.sets):
+        data = load_data_set(options.data / name)
+        rows.append([name, *_before_and_after(data)])
+        for seed in range(DRAWS if name == DISTURBED else 0):
+            rows.append([f"{name}, disturbed, draw {seed}", *_before_and_after(disturbed(data, seed))])
+    table(["Set", "GOSPA before", "GOSPA after"], rows)
