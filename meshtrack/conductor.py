@@ -72,7 +72,7 @@ class Conductor:
         self._steps_ahead = 0  # by how many whole steps the clock was wrong at the last tick
         loop.watch(self._line.source, self._receive)
 
-    def ticks(self, say_hello: Callable[[], None]) -> Iterator[Tick]:
+    def ticks(self, say_hello: Callable[[], None], correction: Callable[[], float] = float) -> Iterator[Tick]:
         self._line.send("up")
         while (order := self._next_order())["kind"] != "run":
             if order["kind"] == "link":
@@ -82,7 +82,9 @@ class Conductor:
                 yield Tick(order["step"], time.monotonic(), LOCKSTEP_ALLOWANCE, scans_fed=order["scans_fed"])
         self.shift = order["shift"]
         first = None if self._whole_steps_ahead() else order["first"]
-        for tick in wall_clock_ticks(self._site, self._loop, self._inbox.expect, first, self._clock):
+        for tick in wall_clock_ticks(
+            self._site, self._loop, self._inbox.expect, first, self._clock, correction
+        ):
             self._steps_ahead = self._whole_steps_ahead()
             yield tick
             if tick.step - self._steps_ahead >= order["last"]:

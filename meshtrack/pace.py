@@ -26,6 +26,7 @@ class Tick:
     allowance: float  # the seconds that its deadlines are shares of
     skipped: int = 0  # steps left out since the last tick
     rewound: bool = False  # the clock was set, back or on, so this step does not follow the last one
+    correction: float = 0.0  # seconds that were taken off the clock, to keep in step with the peers
     scans_fed: int = 0  # in lockstep: how many scans the sensor will have given, all told, by this step
 
     def deadline(self, share: float) -> float:
@@ -59,6 +60,7 @@ def wall_clock_ticks(
     expect: Callable[[int], None],
     first: int | None = None,
     clock: Callable[[], float] = time.time,
+    correction: Callable[[], float] = float,
 ) -> Iterator[Tick]:
     """A tick whenever a step's time has come, and never a backlog. ``expect`` is told which comes next."""
     step = math.floor(clock() / site.step) + 1 if first is None else first
@@ -67,7 +69,7 @@ def wall_clock_ticks(
     while True:
         expect(step)
         before, epoch = epoch, epoch_of(clock)
-        now = time.monotonic() + epoch
+        now = time.monotonic() + epoch - (taken_off := correction())
         current = math.floor(now / site.step)
         set_back = current < step - 1 - WINDOW and (started or first is None)
         if set_back or (current > step and epoch - before > WINDOW * site.step):
@@ -78,5 +80,5 @@ def wall_clock_ticks(
         else:
             expect(current)
             due = time.monotonic() - (now - current * site.step)
-            yield Tick(current, due, site.step, current - step, rewound)
+            yield Tick(current, due, site.step, current - step, rewound, taken_off)
             step, started, rewound = current + 1, True, False

@@ -9,7 +9,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -22,6 +22,7 @@ _UNSETTLED = 2.0  # seconds after a change in which one goes out with every step
 _FORGOTTEN = 5.0  # seconds of silence
 _SMALLEST_JUMP = 0.05
 _SAMPLES = 4
+_CORRECTED = 0.1  # the share of the tolerance from which an offset is made up for
 _NOTABLE, _UNREMARKABLE = 0.25, 0.15  # shares of the tolerance at which an offset is told, and no longer
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,7 @@ class Timekeeper:
         self.wrong = False
         self.fault = ""  # what there is to say about our clock
         self.offset = 0.0  # by which ours is ahead of the peers'
+        self.correction = 0.0  # the part of it that an agent makes up for
         self.offsets: dict[str, float] = {}  # by which each peer's is ahead of ours
         self.agreeing: set[str] = set()
         self.vouched = -math.inf  # when a peer last agreed with a clock that was not wrong
@@ -76,6 +78,7 @@ class Timekeeper:
         if self.agreeing and not self.wrong:
             self.vouched = now
         self.offset = round(-_typical((rivals if margin <= 0 else trusted).values()), 4) + 0.0
+        self.correction = correction_for(list(trusted.values()), self._tolerance)
         self._tell(disputed=margin == 0)
         if (view := (self._state, self._jumped, set(self._peers), self.agreeing)) != self._view:
             self._view, self._changed = view, now
@@ -145,6 +148,16 @@ class Timekeeper:
         if state != self._state:
             log.log(logging.WARNING if state else logging.INFO, "%s", self.fault or "the clock is in order")
         self._state = state
+
+
+def correction_for(leads: Sequence[float], tolerance: float) -> float:
+    """What to take off a clock, given by how much each peer's leads it.
+
+    One peer is not enough, as each of the two would adopt the other's time. An offset beyond the tolerance
+    is a fault to report, not to paper over.
+    """
+    offset = -_typical(leads)
+    return offset if len(leads) > 1 and _CORRECTED * tolerance < abs(offset) <= tolerance else 0.0
 
 
 def _since_jump(message: Clock) -> float:

@@ -70,6 +70,9 @@ class Agent:
         if self._agreement.is_due():
             self.say_hello()
 
+    def clock_correction(self) -> float:
+        return self._timekeeper.correction
+
     def say_hello(self) -> None:
         self._tell_all(Hello(self.name, 0, self._agreement.of(self.name)))
 

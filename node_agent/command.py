@@ -51,11 +51,13 @@ def agent(
         if conductor is not None:
             emulator = Conductor(conductor, site, service.loop, running.inbox, clock=service.clock)
         if emulator:
-            ticks = emulator.ticks(running.say_hello)
+            ticks = emulator.ticks(running.say_hello, running.clock_correction)
         else:
             running.probation = PROBATION if site.center or site.neighbours(node) else 0
             running.say_hello()
-            ticks = wall_clock_ticks(site, service.loop, running.inbox.expect, clock=service.clock)
+            ticks = wall_clock_ticks(
+                site, service.loop, running.inbox.expect, None, service.clock, running.clock_correction
+            )
         for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
             report = running.step(tick)
             if emulator:

@@ -15,6 +15,7 @@ from meshtrack.wire_messages import MAX_DETECTIONS, MAX_SCANS, MAX_TEXT, within_
 from node_agent.drivers.interface import Driver, patience
 
 _LATEST = 1.0  # seconds by which a scan may miss its step and still be used
+_DOUBT = 0.002  # seconds: a corrected scan errs early, lest one at a step's very end slip into the next
 _MOST_WAITING = 4 * MAX_SCANS
 
 log = logging.getLogger(__name__)
@@ -66,7 +67,9 @@ class Intake:
 
     def _place(self, scan: Scan, tick: Tick) -> Scan | None:
         """The scan as this step can use it. None if it is kept for a later step, or dropped."""
-        step = tick.step
+        step, as_stamped = tick.step, scan
+        if tick.correction:
+            scan = Scan(scan.time - tick.correction - _DOUBT, scan.node, scan.detections)
         ahead = self._site.step_at(scan.time) - step
         start = self._site.time_of(step - 1)
         if ahead == 0:
@@ -79,7 +82,7 @@ class Intake:
             self.late += 1
             return Scan(start + min(0.001, self._site.step / 10), scan.node, scan.detections)
         if 0 < ahead <= max(WINDOW, _LATEST / self._site.step):
-            self._waiting.append(scan)
+            self._waiting.append(as_stamped)
         else:
             offset = scan.time - self._site.time_of(step)
             self._drop("scan_time", f"a scan's time is {offset:+.1f} s from the clock; expected Unix seconds")

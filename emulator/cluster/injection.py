@@ -69,7 +69,7 @@ class Injector:
 
     def _foretell(self, children: list[Child], steps: range) -> None:
         for now in map(self.schedule.at, steps if self.schedule else ()):
-            heard = self._network.heard(now) if self._lockstep else None
+            heard = self._network.heard(self.schedule.corrected_at(now.step)) if self._lockstep else None
             for child in children:
                 fates: list[tuple[int, str, float | None]] = []
                 for kind, sender in self._network.inputs(child.node):

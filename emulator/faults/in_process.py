@@ -21,7 +21,7 @@ class FaultyMesh:
         self._filters: dict[str, NodeFilter] = {}
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
-        now, own, sent = self._schedule.at(step), defaultdict(list), {}
+        now, own, sent = self._schedule.corrected_at(step), defaultdict(list), {}
         heard = self._network.heard(now)
         for scan in scans:
             own[scan.node].append(scan)
@@ -46,7 +46,7 @@ class FaultyCenter:
         self._filter: Tracker | None = None
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
-        now = self._schedule.at(step)
+        now = self._schedule.corrected_at(step)
         if now.state(None) == "killed":
             self._filter = None
         if now.state(None) != "running":

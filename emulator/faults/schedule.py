@@ -2,8 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
 from typing import Literal, TypeAlias
 
@@ -11,11 +11,13 @@ from emulator.faults.script import Entry, Fault
 from meshtrack.errors import InputError, suggestion
 from meshtrack.records import Scan
 from meshtrack.site import Site
+from meshtrack.timekeeper import correction_for
 
 Process: TypeAlias = str | None  # a node, or None for the center
 Steps: TypeAlias = Iterable[tuple[int, Sequence[Scan]]]
 
 _ROUNDING = 1e-6  # steps
+_MEASURING = 1.0  # seconds, and at least two steps, until agents know each other's clocks
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,16 @@ class Conditions:
     seed: int
     step: int
     faults: Sequence[Fault]
+    corrections: Mapping[Process, float] = field(default_factory=dict)
 
     def state(self, process: Process) -> Literal["running", "killed", "frozen"]:
         kinds = {fault.kind for fault in self.faults if fault.names(process)}
         return "killed" if "kill" in kinds else "frozen" if "freeze" in kinds else "running"
 
     def offset(self, process: Process) -> float:
-        """How far its clock is ahead."""
-        return sum(fault.offset for fault in self.faults if fault.offset and fault.names(process))
+        """How far its clock is ahead, less its correction."""
+        offset = sum(fault.offset for fault in self.faults if fault.offset and fault.names(process))
+        return offset - self.corrections.get(process, 0.0)
 
     def delay(self, kind: int, sender: str, receiver: Process) -> float:
         """The seconds that a message takes: infinite if it is lost."""
@@ -70,6 +74,19 @@ class Schedule:
         holding = [fault for fault, span in zip(self.faults, self._spans, strict=True) if step in span]
         return Conditions(self._seed, step, holding)
 
+    def corrected_at(self, step: int) -> Conditions:
+        """For virtual time, where clocks cannot be compared: with what each agent would have measured."""
+        then = self.at(step - max(2, math.ceil(_MEASURING / self.site.step)))
+        if not any(fault.offset for fault in then.faults):
+            return self.at(step)
+        corrections: dict[Process, float] = {}
+        for name in self.site.nodes:
+            peers = [peer for peer in self.site.neighbours(name) if then.state(peer) == "running"]
+            corrections[name] = correction_for(
+                [then.offset(peer) - then.offset(name) for peer in peers], self.site.step
+            )
+        return replace(self.at(step), corrections=corrections)
+
     def describe(self) -> list[dict[str, object]]:
         """Each fault as it was written, and the first and last step in which it holds."""
         return [
@@ -93,9 +110,9 @@ class Schedule:
                         "needs real time; use meshtrack emulate without --fast"
                     )
 
-    def stamped(self, step: int, scans: Sequence[Scan]) -> list[Scan]:
+    def stamped(self, step: int, scans: Sequence[Scan], *, corrected: bool = False) -> list[Scan]:
         """The scans of the nodes that run, with the times that their own clocks give them."""
-        now = self.at(step)
+        now = self.corrected_at(step) if corrected else self.at(step)
         return [
             Scan(round(scan.time + offset, 6), scan.node, scan.detections)
             if (offset := now.offset(scan.node))
@@ -107,7 +124,7 @@ class Schedule:
     def restamped(self, steps: Steps) -> Iterator[tuple[int, list[Scan]]]:
         """On virtual time: each scan in the step that its stamp falls in, at most one from its own."""
         waiting: list[Scan] = []
-        stamped = ((step, self.stamped(step, scans)) for step, scans in steps)
+        stamped = ((step, self.stamped(step, scans, corrected=True)) for step, scans in steps)
         for (step, scans), (_, following) in pairwise(chain(stamped, [(0, [])])):
             now, known = self.at(step), waiting + scans
             waiting = [scan for scan in known if self.site.step_at(scan.time) > step]

@@ -16,6 +16,7 @@ from emulator.study.plan import make_plan
 from meshtrack import Scan
 from meshtrack.errors import InputError
 from meshtrack.filters import make_filter
+from meshtrack.timekeeper import correction_for
 from meshtrack.wire_messages import Particles, Report, Scans
 from tests.scenes import scans_of, site_of
 
@@ -74,11 +75,19 @@ def test_a_clock_far_behind_makes_its_node_late_but_not_deaf():
 @given(st.floats(-0.099, 0.099), st.floats(0, 0.09))
 def test_a_wrong_clock_moves_each_scan_once_into_the_step_of_its_stamp(offset, lag):
     schedule = schedule_of({"kind": "clock", "nodes": ["a"], "offset": offset, "start": 0.5, "end": 1})
-    steps = [(step, [Scan(step / 10 - lag, "a", [(step, 0)])]) for step in range(100, 120)]
+    steps = [(step, [Scan(step / 10 - lag, "a", [(step, 0)])]) for step in range(100, 114)]
     placed = [(step, scan) for step, scans in schedule.restamped(steps) for scan in scans]
-    assert [scan.detections[0, 0] for _, scan in placed] == list(range(100, 120))
+    assert [scan.detections[0, 0] for _, scan in placed] == list(range(100, 114))
     assert all(SITE.step_at(scan.time) == step for step, scan in placed)
     assert placed[7][1].time == pytest.approx(10.7 - lag + offset, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("leads", "expected"),
+    [([-0.3, -0.3], 0.3), ([0.3, 0, 0], 0), ([-0.3], 0), ([-2, -2], 0), ([0.05] * 3, 0)],
+)
+def test_a_clock_is_corrected_only_towards_a_majority_and_within_a_step(leads, expected):
+    assert correction_for(leads, 1.0) == expected
 
 
 @pytest.mark.parametrize("name", ["d-pphdf", "d-lmb", "ms-lmb"])

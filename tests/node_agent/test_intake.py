@@ -73,3 +73,12 @@ def test_replays_that_start_at_different_times_play_the_same_row(tmp_path):
     assert [scan.detections[0, 0] for scan in played] == [1, 2, 3, 1]
     assert [scan.time for scan in played] == pytest.approx([2999.75, 3000.75, 3001.75, 3002.75], abs=1e-9)
     assert [scan.detections[0, 0] for scan in late.read(3002.4)] == [3]
+
+
+def test_a_known_clock_offset_is_taken_off_each_scan_once():
+    sensor = Scripted()
+    sensor.scans = [Scan(SITE.time_of(step) + SITE.step / 3, "a") for step in (100, 101)]
+    taken = [sensor.intake.take(Tick(step, 0, 0, correction=SITE.step / 3)) for step in (100, 101)]
+    assert [[scan.time for scan in scans] for scans in taken] == [
+        [pytest.approx(SITE.time_of(step), abs=0.003)] for step in (100, 101)
+    ]

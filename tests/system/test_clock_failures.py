@@ -29,11 +29,16 @@ def test_a_third_of_a_step_costs_no_message_and_is_reported_without_a_center(tmp
             assert [mesh.owners(first + later, "abc") for later in range(5)] == [[("a", target)]] * 5
             assert losses() == before
 
+        def nobody_waits_for_it():
+            mesh.settle("abc")
+            assert max(each.health.latency for each in (owner, *others)) < mesh.step / 4
+
         for offset in (mesh.step / 3, -mesh.step / 3):
             owner.ail(offset=offset)
             owner.wait_until(lambda offset=offset: abs(reported() - offset) < 0.02)
             in_a_calm_moment(nothing_is_missed)
             assert [each.health.clock_fault for each in others] == ["", ""]
+            in_a_calm_moment(nobody_waits_for_it)
 
 
 def test_whoever_is_hours_off_says_so_publishes_nothing_and_rejoins(tmp_path):
