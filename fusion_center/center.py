@@ -1,5 +1,6 @@
 """The center's step. It knows nothing of outputs: each of them takes the step's snapshot."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -12,6 +13,7 @@ from meshtrack.filters.mesh import joint_picture
 from meshtrack.fingerprint import CENTER, Agreement, describe
 from meshtrack.inbox import Inbox
 from meshtrack.pace import Lag, Tick
+from meshtrack.plausibility import Plausibility
 from meshtrack.records import Scan, Track
 from meshtrack.service import peak_memory
 from meshtrack.site import Site
@@ -19,9 +21,11 @@ from meshtrack.timekeeper import Timekeeper
 from meshtrack.wire_messages import Health, Hello, Report, Watch
 
 REPORTS_DEADLINE = 1.0  # share of a step; after the nodes' own last deadline
-_MOST_MISMATCHES = 4  # lines on the dashboard
+_MOST_MISMATCHES = _MOST_FINDINGS = 4  # lines on the dashboard
 _MOST_NAMES = 6  # in one of them
 _BACKLOG_SECONDS, _BACKLOG_STEPS = 5.0, 6  # together more than a receipt takes, even at the second attempt
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,7 @@ class Center:
         self.timekeeper = Timekeeper(CENTER, site.step, clock)
         inbox.on_clock = self.timekeeper.hear
         self._probation, self._interrupted = probation, False
+        self._plausibility = Plausibility(site)
         self._lag = Lag()
         self._latency = 0.0
 
@@ -90,6 +95,7 @@ class Center:
         scans = [scan for report in reports.values() for scan in report.scans]
         central = self._filter.step(tick.step, scans) if trusted else []
         mesh = joint_picture({name: report.tracks for name, report in reports.items()})
+        doubts = self._data_warnings(scans, central)
 
         self._latency = time.monotonic() - tick.due
         self._inbox.end_step()
@@ -111,7 +117,7 @@ class Center:
             health=self.health(),
             last_health=dict(self._contacts.health),
             clock_offsets={name: offset for name, offset in offsets.items() if name not in out_of_step},
-            warnings=skipped + self._fault_warnings() + self._mismatch_warnings(),
+            warnings=skipped + self._fault_warnings() + self._mismatch_warnings() + doubts,
             trusted=trusted,
             afresh=afresh,
         )
@@ -146,6 +152,11 @@ class Center:
         }
         own = [f"At the center, {self.timekeeper.fault}."] if self.timekeeper.fault else []
         return own + [f"{state}: {_listed(names)}." for state, names in states.items() if names]
+
+    def _data_warnings(self, scans: Sequence[Scan], tracks: Sequence[Track]) -> list[str]:
+        for found in self._plausibility.note(scans, tracks):
+            log.warning("%s", found.text)
+        return self._plausibility.lines(_MOST_FINDINGS)
 
     def _greet(self, name: str) -> None:
         self._inbox.answer(name, Hello(name, 0, self._agreement.of(name)))

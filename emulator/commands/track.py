@@ -15,10 +15,11 @@ from emulator.faults.options import FaultsOption, LossOption
 from emulator.faults.schedule import Schedule
 from emulator.faults.script import Entry, entries_from_options
 from meshtrack.center_log import CENTER_LOG_FILE, CenterLog, load_center_log
-from meshtrack.data_set import FILES, DataSet, load_data_set
+from meshtrack.data_set import FILES, DataSet, busy_steps, load_data_set
 from meshtrack.errors import InputError
 from meshtrack.filters import CENTRAL_FILTERS, make_filter
 from meshtrack.filters.interface import Tracker
+from meshtrack.plausibility import checked
 from meshtrack.records import Scan, Track
 from meshtrack.text import refuse_to_overwrite
 from meshtrack.track_files import TrackWriter
@@ -64,10 +65,11 @@ def track(
             script = [*_simulate(source, seed, folder, out), *script]
         refuse_to_overwrite(out, [folder / file for file in (*FILES, CENTER_LOG_FILE)])
         data = load_data_set(folder, site=site, measurements=measurements)
+        refuse_to_overwrite(out, data.site.files)
         as_recorded = name in CENTRAL_FILTERS and not all_scans and measurements is None
         center_log = _center_log(folder, data) if as_recorded else None
     chosen, total = data.site.with_filter(exchange=exchange), len(data.step_range)
-    new_filter = partial(make_filter, chosen, name, seed=seed)
+    new_filter = checked(chosen, partial(make_filter, chosen, name, seed=seed), _warn)
     if script and center_log:
         raise InputError(f"{source}: faults cannot be added to the recorded center's gaps; give --all-scans")
     if script:
@@ -77,9 +79,14 @@ def track(
     elif center_log:
         total, pictures = center_log.step_count, _pictures(new_filter, center_log.follow(data.steps()))
     else:
-        pictures = _pictures(new_filter, ((step, scans, False) for step, scans in data.steps()))
+        tracker = new_filter()
+        pictures = (tracker.step(step, scans) for step, scans in busy_steps(data, tracker.is_idle))
     count = _write(pictures, total, out)
     print(f"{out}: {count} track{'s' * (count != 1)} in {total} steps", file=sys.stderr)
+
+
+def _warn(text: str) -> None:
+    print("warning:", text, file=sys.stderr)
 
 
 def _center_log(folder: Path, data: DataSet) -> CenterLog | None:

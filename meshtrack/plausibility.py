@@ -1,0 +1,195 @@
+"""Noticing when the data contradicts the site file. It only looks: no track depends on it.
+
+Each node's detections are counted in blocks of steps, and the latest few blocks are judged together.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from meshtrack.filters.interface import Tracker
+from meshtrack.filters.sensing import sensors_of
+from meshtrack.records import Floats, Indices, Mask, Scan, Track
+from meshtrack.site import Node, Site
+
+_BLOCK_SECONDS, _BLOCK_STEPS, _BLOCK_SCANS = 5.0, 5, 3  # a block has at least each of these
+_BLOCKS, _LEAST_BLOCKS = 6, 4
+_MARGIN, _GATE = 3.0, 4.0  # standard deviations of the noise: beyond a footprint, and around a track
+_SETTLED = 3  # steps; younger tracks may themselves be made of clutter
+_LEAST_DETECTIONS = 20  # in a window, for any finding
+_OUTSIDE_SHARE = 0.2
+_MOST_TOLD = 12
+
+
+class _Counts(NamedTuple):
+    scans: float
+    detections: float
+    outside: float  # of the footprint; this and the rest leave out what the area and [[ignore]] exclude
+    inside: float
+    tracked: float  # inside, and near any track
+    stray: float  # inside, and not the one detection that each settled track accounts for
+
+
+@dataclass(frozen=True)
+class Finding:
+    node: str
+    kind: str
+    text: str
+
+
+class Plausibility:
+    """Call ``note`` for every step. ``findings`` are those of the latest window."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._sensors = site, sensors_of(site)
+        self._numbers = {name: number for number, name in enumerate(self._sensors.ids)}
+        seconds = max(_BLOCK_SECONDS, _BLOCK_SCANS * max(node.period for node in site.nodes.values()))
+        self._block_steps = max(_BLOCK_STEPS, math.ceil(seconds / site.step))
+        self._block, self._steps = np.zeros((len(_Counts._fields), len(site.nodes))), 0
+        self._window: deque[Floats] = deque(maxlen=_BLOCKS)
+        self._ages: dict[str, int] = {}
+        self.findings: Sequence[Finding] = ()
+
+    def note(self, scans: Sequence[Scan], tracks: Sequence[Track]) -> list[Finding]:
+        """Count a step. Gives the findings that the previous window did not have."""
+        self._ages = {track.id: self._ages.get(track.id, 0) + 1 for track in tracks}
+        if scans:
+            self._count(scans, tracks)
+        self._steps += 1
+        if self._steps % self._block_steps:
+            return []
+        self._window.append(self._block)
+        self._block = np.zeros_like(self._block)
+        before, self.findings = {(old.node, old.kind) for old in self.findings}, list(self._judge())
+        return [found for found in self.findings if (found.node, found.kind) not in before]
+
+    def lines(self, most: int) -> list[str]:
+        more = len(self.findings) - most
+        rest = [f"And {more} more where the data contradicts the site file."] * (more > 0)
+        return [found.text for found in self.findings[:most]] + rest
+
+    def _count(self, scans: Sequence[Scan], tracks: Sequence[Track]) -> None:
+        sensors, numbers = self._sensors, np.array([self._numbers[scan.node] for scan in scans])
+        np.add.at(self._block[0], numbers, 1)
+        scan_of = np.repeat(np.arange(len(scans)), [len(scan.detections) for scan in scans])
+        if not len(scan_of):
+            return
+        points, sensor = np.vstack([scan.detections for scan in scans]), numbers[scan_of]
+        heeded = sensors.in_area(points) & (sensors.ignored_depth(sensor, points) < 0)
+        outside = sensors.depth(sensor, points) < -_MARGIN * sensors.noise_std[sensor]
+        inside = heeded & ~outside
+        gates = _GATE * sensors.noise_std[sensor] + self._site.targets.max_speed * self._site.step / 2
+        tracked = _nearest(tracks, points, gates) >= 0
+        settled = [track for track in tracks if self._ages[track.id] >= _SETTLED]
+        explained = _first_of_each(scan_of, np.where(inside, _nearest(settled, points, gates), -1))
+        counted = (np.ones_like(inside), heeded & outside, inside, inside & tracked, inside & ~explained)
+        for row, chosen in zip(self._block[1:], counted, strict=True):
+            np.add.at(row, sensor[chosen], 1)
+
+    def _judge(self) -> Iterator[Finding]:
+        if len(self._window) < _LEAST_BLOCKS:
+            return
+        blocks = np.array(self._window)
+        totals = blocks.sum(axis=0)
+        # A crowd that has just come in is not tracked yet. The median is deaf to such a moment.
+        usual = np.median(blocks, axis=0) * len(blocks)
+        for number in np.flatnonzero(totals[1] >= _LEAST_DETECTIONS).tolist():
+            node = self._site.nodes[self._sensors.ids[number]]
+            total, typical = _Counts(*totals[:, number]), _Counts(*usual[:, number])
+            yield from _outside(node, total)
+            yield from _untracked(node, total, typical) or _cluttered(node, typical)
+
+
+def _nearest(tracks: Sequence[Track], points: Floats, gates: Floats) -> Indices:
+    """For each point, the number of the nearest track within its gate, or -1."""
+    if not tracks:
+        return np.full(len(points), -1)
+    distances, numbers = KDTree([(track.x, track.y) for track in tracks]).query(points)
+    return np.where(distances <= gates, numbers, -1)
+
+
+def _first_of_each(scans: Indices, tracks: Indices) -> Mask:
+    first = np.zeros(len(scans), dtype=bool)
+    first[np.unique(scans * (tracks.max() + 2) + tracks, return_index=True)[1]] = True
+    return first & (tracks >= 0)
+
+
+def _outside(node: Node, total: _Counts) -> list[Finding]:
+    heeded, sensor = total.outside + total.inside, node.sensor
+    if total.outside < max(_LEAST_DETECTIONS, _OUTSIDE_SHARE * heeded):
+        return []
+    text = (
+        f"Node {node.id!r}: {total.outside:.0f} of {heeded:.0f} detections lie outside its footprint "
+        f"(range {sensor.range:g} m, field of view {sensor.field_of_view:g} degrees). Check those two, its "
+        "position and its heading; 'meshtrack calibrate' fits the pose to a recording."
+    )
+    return [Finding(node.id, "outside", text)]
+
+
+def _untracked(node: Node, total: _Counts, usual: _Counts) -> list[Finding]:
+    """Clutter at the stated rate and no tracks is just an empty site."""
+    stated = node.sensor.clutter_rate * usual.scans
+    slack = 4 * math.sqrt(stated)
+    unlike_clutter = usual.inside > 1.5 * stated + slack or usual.detections < min(stated / 2, stated - slack)
+    plenty = usual.inside >= max(_LEAST_DETECTIONS, 0.4 * usual.scans)
+    if total.tracked or not (plenty and unlike_clutter):
+        return []
+    text = (
+        f"Node {node.id!r}: {total.inside:.0f} detections in {total.scans:.0f} scans, and no track. Its "
+        f"clutter_rate ({node.sensor.clutter_rate:g}), noise_std ({node.sensor.noise_std:g}) or pose may be "
+        "wrong; 'meshtrack calibrate' fits them to a recording."
+    )
+    return [Finding(node.id, "untracked", text)]
+
+
+def _cluttered(node: Node, usual: _Counts) -> list[Finding]:
+    # In a crowd some detections go to a neighbour's track, or to one that is too young.
+    allowed = (3 * node.sensor.clutter_rate + 0.5) * usual.scans + (usual.inside - usual.stray) / 2
+    if usual.stray < allowed + _LEAST_DETECTIONS:
+        return []
+    text = (
+        f"Node {node.id!r}: about {usual.stray / usual.scans:.1f} detections a scan belong to no lasting "
+        f"track, but its clutter_rate is {node.sensor.clutter_rate:g}. 'meshtrack calibrate' fits the rate "
+        "and the pose to a recording."
+    )
+    return [Finding(node.id, "clutter", text)]
+
+
+class _Announcer:
+    """Tells of each kind of finding once for each node, and of only a few in all."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
+        self._told: set[tuple[str, str]] = set()
+
+    def tell(self, findings: Sequence[Finding]) -> None:
+        for found in findings:
+            if len(self._told) <= _MOST_TOLD and (found.node, found.kind) not in self._told:
+                self._told.add((found.node, found.kind))
+                enough = len(self._told) > _MOST_TOLD
+                self._say("More nodes' data contradicts the site file." if enough else found.text)
+
+
+@dataclass(frozen=True)
+class _Checked:
+    tracker: Tracker
+    plausibility: Plausibility
+    announcer: _Announcer
+
+    def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
+        tracks = self.tracker.step(step, scans)
+        self.announcer.tell(self.plausibility.note(scans, tracks))
+        return tracks
+
+
+def checked(
+    site: Site, new_filter: Callable[[], Tracker], say: Callable[[str], None]
+) -> Callable[[], Tracker]:
+    """``new_filter``, with filters that ``say`` each finding once between them."""
+    plausibility, announcer = Plausibility(site), _Announcer(say)
+    return lambda: _Checked(new_filter(), plausibility, announcer)
