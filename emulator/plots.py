@@ -31,15 +31,20 @@ _PANEL_WIDTH = 6.4  # inches
 
 def plot_run(out: Path, site: Site | None, truth_file: Path | None, track_files: Mapping[str, Path]) -> None:
     """Draw each track file under its title, as PNG, SVG or PDF according to the ending of ``out``."""
-    kind = out.suffix.lower().removeprefix(".")
-    if kind not in FORMATS:
-        raise InputError(f"{out}: expected a name that ends in .png, .svg or .pdf")
-    truth = None if truth_file is None else read_truth(truth_file)
-    panels = {title: read_tracks(path) for title, path in track_files.items()}
+    kind = picture_format(out)
+    truth = None if truth_file is None else read_truth(truth_file, site)
+    panels = {title: read_tracks(path, site) for title, path in track_files.items()}
     with literal_text():
         figure = _figure(site, truth, panels)
         with replace_file(out) as draft:
             figure.savefig(draft, format=kind, dpi=140)
+
+
+def picture_format(out: Path) -> str:
+    kind = out.suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"{out}: expected a name that ends in .png, .svg or .pdf")
+    return kind
 
 
 @contextmanager
@@ -65,7 +70,7 @@ def _figure(site: Site | None, truth: Rows | None, panels: Mapping[str, Rows]) -
         axes.spines[:].set_color(_TRUTH)
         axes.tick_params(color=_TRUTH, labelcolor=INK, labelsize=9)
         if site is not None:
-            _draw_site(axes, site)
+            draw_site(axes, site)
         if truth is not None:
             lines = [stay for _, target in truth.by_name() for stay in _stays(target, truth)]
             axes.add_collection(LineCollection(lines, colors=_TRUTH, linewidths=5, capstyle="round"))
@@ -97,10 +102,10 @@ def _footprints_near(site: Site, points: Floats) -> Floats:
     return near
 
 
-def _draw_site(axes: Axes, site: Site) -> None:
+def draw_site(axes: Axes, site: Site, fill: float = 0.06) -> None:
     outlines = [node.footprint.outline() for node in site.nodes.values()]
     axes.add_collection(
-        PolyCollection(outlines, facecolors=(_FOOTPRINT, 0.06), edgecolors=(_FOOTPRINT, 0.3), lw=0.6)
+        PolyCollection(outlines, facecolors=(_FOOTPRINT, fill), edgecolors=(_FOOTPRINT, 0.3), lw=0.6)
     )
     if site.area is not None:
         axes.fill(*site.area.corners.T, fill=False, edgecolor=INK, linestyle="--", linewidth=0.9)
@@ -110,7 +115,7 @@ def _draw_site(axes: Axes, site: Site) -> None:
     axes.plot(*np.array(list(names_at)).T, "^", color=_NODE, markersize=5, zorder=3)
     if len(names_at) <= MAX_NODE_LABELS:
         for position, names in names_at.items():
-            _label(axes, ", ".join(names), position, _NODE, -11)
+            draw_label(axes, ", ".join(names), position, _NODE, -11)
 
 
 def _draw_tracks(axes: Axes, tracks: Rows) -> int:
@@ -126,7 +131,7 @@ def _draw_tracks(axes: Axes, tracks: Rows) -> int:
     labelled: list[Floats] = []
     for (name, _), end, colour in zip(longest_first[:MAX_TRACK_LABELS], ends, colours, strict=False):
         if all((np.abs(end - other) > label_size).any() for other in labelled):
-            _label(axes, name, (end[0], end[1]), colour, 6)
+            draw_label(axes, name, (end[0], end[1]), colour, 6)
             labelled.append(end)
     return len(lines)
 
@@ -137,7 +142,7 @@ def _stays(target: Rows, truth: Rows) -> list[Floats]:
     return np.split(target.points, np.flatnonzero(truth.times[following] < target.times[1:]) + 1)
 
 
-def _label(axes: Axes, text: str, point: tuple[float, float], colour: str, rise: float) -> None:
+def draw_label(axes: Axes, text: str, point: tuple[float, float], colour: str, rise: float) -> None:
     across = np.interp(point[0], axes.get_xlim(), (0, 1))
     side = "left" if across < 0.08 else "right" if across > 0.92 else "center"  # to stay inside the frame
     label = axes.annotate(text, point, (0, rise), textcoords="offset points", ha=side, color=colour)

@@ -60,10 +60,10 @@ def load_scenario(source: str | Path) -> Scenario:
             f"{path}: not a scenario, as it has no [scenario] table; for a data set, name its folder"
         )
     site = _site(file, {k: v for k, v in document.items() if k not in ScenarioFile.model_fields}, path)
-    routes, files, first_step = _scripted_routes(file), [path, site.source], 0
+    routes, files, first_step = _scripted_routes(file), [path, *site.files], 0
     if file.scenario.truth is not None:
         files.append(path.parent / file.scenario.truth)
-        truth = read_truth(files[-1])
+        truth = read_truth(files[-1], site)
         first_step = site.step_at(truth.times[0])
         routes += recorded_routes(truth, site.time_of(first_step))
     walkers = [f"walker{number + 1}" for number in range(file.walkers.count)]

@@ -3,25 +3,45 @@
 import heapq
 import logging
 import math
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, count, takewhile
+from itertools import chain, takewhile
 from pathlib import Path
 from unicodedata import normalize
 
 import numpy as np
 
 from meshtrack.errors import InputError, suggestion
-from meshtrack.records import Indices, Scan
+from meshtrack.globe import degrees_to_site
+from meshtrack.records import Floats, Indices, Scan
 from meshtrack.scan_table import ScanTable
 from meshtrack.site import Site, load_site
 from meshtrack.table import Rows, read_table
+from meshtrack.table_header import GLOBE, POLAR
 
 _log = logging.getLogger(__name__)
 
 SITE_FILE, MEASUREMENTS_FILE, TRUTH_FILE = FILES = ("site.toml", "measurements.csv", "truth.csv")
 MAX_STEPS = 10_000_000
+
+
+@dataclass
+class _Cursor:
+    """The time before which a run has no more use for scans."""
+
+    time: float = -math.inf
+
+    def ticks(self, start: float, length: float, parts: int, counts: range) -> Iterator[float]:
+        """The times start + length * k / parts, for k in ``counts``, but for those that are left behind."""
+        k = counts.start
+        while k < counts.stop:
+            if (time := round(start + length * k / parts, 6)) < self.time:
+                k = max(k + 1, math.floor((self.time - start) * parts / length))
+            else:
+                yield time
+                k += 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,42 +63,56 @@ class DataSet:
         They include the empty scans that a detections-only file implies.
         """
         names = list(self.site.nodes) if node is None else [self.site.node(node).id]
-        return self._in_steps(heapq.merge(*map(self._scans_of, names), key=lambda s: (s.time, s.node)))
+        return self._in_steps(names, lambda: False)
 
     @cached_property
     def _table(self) -> ScanTable:
         return ScanTable.of(self.scans)
 
-    def _in_steps(self, scans: Iterator[Scan]) -> Iterator[tuple[int, list[Scan]]]:
+    def _in_steps(self, names: list[str], is_idle: Callable[[], bool]) -> Iterator[tuple[int, list[Scan]]]:
+        cursor, step, stop = _Cursor(), self.step_range.start, self.step_range.stop
+        scans = heapq.merge(*(self._scans_of(n, cursor) for n in names), key=lambda s: (s.time, s.node))
         waiting = None if not self.step_range else next(scans, None)
-        for step in self.step_range:
+        while step < stop:
             batch = []
-            while waiting is not None and self.site.step_at(waiting.time) <= step:
-                batch.append(waiting)
+            while waiting is not None and (its_step := self.site.step_at(waiting.time)) <= step:
+                if its_step == step:
+                    batch.append(waiting)
                 waiting = next(scans, None)
             yield step, batch
+            step += 1
+            if is_idle():
+                # The step before a detection is run, so that the filter meets it after the usual interval.
+                time = self._table.next_detection(self.site.time_of(step - 1))
+                step = stop if time is None else max(step, self.site.step_at(time) - 1)
+                cursor.time = self.site.time_of(step - 2)
 
-    def _scans_of(self, name: str) -> Iterator[Scan]:
+    def _scans_of(self, name: str, cursor: _Cursor) -> Iterator[Scan]:
         listed = self._table.of_node(name)
-        return self._with_silences(name, listed) if self._table.detections_only else listed
+        return self._with_silences(name, listed, cursor) if self._table.detections_only else listed
 
-    def _with_silences(self, name: str, listed: Iterator[Scan]) -> Iterator[Scan]:
+    def _with_silences(self, name: str, listed: Iterator[Scan], cursor: _Cursor) -> Iterator[Scan]:
         """A node's scans, with an empty one for each period that it was silent during the run."""
         site, period, steps = self.site, self.site.nodes[name].period, self.step_range
         first = next(listed, None) or Scan(site.time_of(steps.start), name)
         earlier = math.ceil((first.time - site.time_of(steps.start - 1)) / period)
-        before = (round(first.time - k * period, 6) for k in range(earlier, 0, -1))
+        before = cursor.ticks(first.time, period, 1, range(-earlier, 0))
         yield from (Scan(time, name) for time in before if site.step_at(time) >= steps.start)
         last = first.time
         for scan in chain([first], listed):
             # Spreading the silent scans evenly over the gap follows a clock that jitters or drifts.
             gap = scan.time - last
             periods = round(gap / period)
-            yield from (Scan(round(last + gap * k / periods, 6), name) for k in range(1, periods))
+            yield from (Scan(time, name) for time in cursor.ticks(last, gap, periods, range(1, periods)))
             yield scan
             last = scan.time
-        after = (round(last + k * period, 6) for k in count(1))
+        after = cursor.ticks(last, period, 1, range(1, sys.maxsize))
         yield from (Scan(time, name) for time in takewhile(lambda t: site.step_at(t) < steps.stop, after))
+
+
+def busy_steps(data: DataSet, is_idle: Callable[[], bool]) -> Iterator[tuple[int, list[Scan]]]:
+    """As ``data.steps()``, but leaping to the next detection whenever the filter says that it is idle."""
+    return data._in_steps(list(data.site.nodes), is_idle)
 
 
 def load_data_set(
@@ -104,7 +138,7 @@ def site_beside(file: Path) -> Path | None:
 
 
 def _read_scans(path: Path, site: Site) -> ScanTable:
-    rows, lines = read_table(path, "node")
+    rows, lines, header = read_table(path, "node")
     if not rows:
         raise InputError(f"{path}: no rows below the header")
     _check_span(path, rows, lines, site.step)
@@ -115,7 +149,24 @@ def _read_scans(path: Path, site: Site) -> ScanTable:
             path,
             lines[-1],
         )
-    return ScanTable(_with_site_ids(path, rows, lines, site))
+    rows = _with_site_ids(path, rows, lines, site)
+    if header.form == GLOBE:
+        rows = replace(rows, points=degrees_to_site(rows.points, site.origin, f"{path}, line {header.line}"))
+    elif header.form == POLAR:
+        rows = replace(rows, points=_from_polar(rows, site, header.from_north))
+    return ScanTable(rows)
+
+
+def _from_polar(rows: Rows, site: Site, from_north: bool) -> Floats:
+    """Range and bearing, as seen from each row's node, as x and y."""
+    nodes = [site.nodes[name] for name in rows.names]
+    distance, bearing = rows.points[:, 0], np.radians(rows.points[:, 1])
+    if not from_north:
+        bearing *= np.array([-1 if node.sensor.mirrored else 1 for node in nodes])[rows.codes]
+        bearing += np.array([node.heading for node in nodes])[rows.codes]
+    offsets = distance[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)])
+    points: Floats = np.array([node.position for node in nodes])[rows.codes] + offsets
+    return points.round(6)
 
 
 def _with_site_ids(path: Path, rows: Rows, lines: Indices, site: Site) -> Rows:

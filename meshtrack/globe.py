@@ -6,9 +6,16 @@ The projection is azimuthal equidistant: distances and bearings from the origin 
 import logging
 import math
 from functools import cache
+from typing import TYPE_CHECKING
 
-from meshtrack.site import Site
+import numpy as np
+
+from meshtrack.errors import InputError
+from meshtrack.records import Floats
 from meshtrack.site_schema import Origin
+
+if TYPE_CHECKING:
+    from meshtrack.site import Site
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +42,24 @@ class Globe:
         return distance * math.sin(math.radians(bearing)), distance * math.cos(math.radians(bearing))
 
 
-def globe_of(site: Site) -> Globe | None:
+def degrees_to_site(points: Floats, origin: Origin | None, where: object) -> Floats:
+    """A file's rows of latitude and longitude as x and y. Rows of NaN stay so."""
+    if origin is None:
+        raise InputError(
+            f"{where}: latitude and longitude need a site file that has "
+            "origin = { latitude = 49.87, longitude = 8.65 } or alike under [site]"
+        )
+    try:
+        globe = Globe(origin)
+    except ModuleNotFoundError:
+        raise InputError(f"{where}: latitude and longitude need pyproj, from the 'center' extra") from None
+    placed = points.copy()
+    for row in np.flatnonzero(~np.isnan(points[:, 0])):
+        placed[row] = globe.to_site(*points[row].tolist())
+    return placed.round(6)
+
+
+def globe_of(site: "Site") -> Globe | None:
     """None if the site has no origin, or if pyproj is missing, which is logged once."""
     return None if site.origin is None else _globe_at(site.origin)
 

@@ -143,9 +143,11 @@ def _numbered(names: Iterable[Hashable]) -> list[int]:
     return [numbers.setdefault(name, len(numbers)) for name in names]
 
 
-def score_files(tracks: str | Path, truth: str | Path, cutoff: float = PAPER_CUTOFF) -> Scores:
+def score_files(
+    tracks: str | Path, truth: str | Path, cutoff: float = PAPER_CUTOFF, site: Site | Path | None = None
+) -> Scores:
     """Score a track file at the times that the truth lists. Logs a warning if the times do not line up."""
-    found, real = read_tracks(tracks), read_truth(truth)
+    found, real = read_tracks(tracks, site), read_truth(truth, site)
     times, track_times = np.unique(real.times), np.unique(found.times)
     partners = _partners(times, track_times)
     if problem := _misalignment(times, track_times, partners >= 0):

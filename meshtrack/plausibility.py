@@ -68,6 +68,10 @@ class Plausibility:
         before, self.findings = {(old.node, old.kind) for old in self.findings}, list(self._judge())
         return [found for found in self.findings if (found.node, found.kind) not in before]
 
+    def is_idle(self) -> bool:
+        """Whether no detection is left to judge. Until then, empty scans count towards the rates."""
+        return not any(block[1].any() for block in (self._block, *self._window))
+
     def lines(self, most: int) -> list[str]:
         more = len(self.findings) - most
         rest = [f"And {more} more where the data contradicts the site file."] * (more > 0)
@@ -180,6 +184,9 @@ class _Checked:
     tracker: Tracker
     plausibility: Plausibility
     announcer: _Announcer
+
+    def is_idle(self) -> bool:
+        return self.tracker.is_idle() and self.plausibility.is_idle()
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         tracks = self.tracker.step(step, scans)

@@ -42,6 +42,12 @@ class ScanTable(Sequence[Scan]):
         if name in self._names:
             yield from map(self._scan, np.flatnonzero(self._codes == self._names.index(name)).tolist())
 
+    def next_detection(self, time: float) -> float | None:
+        """The time of the first detection at or after a time."""
+        passed = self._bounds[np.searchsorted(self._times, time)]
+        index = int(np.searchsorted(self._bounds, passed, side="right")) - 1
+        return float(self._times[index]) if index < len(self) else None
+
     def __len__(self) -> int:
         return len(self._times)
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 from meshtrack.documents import Table, read_document, validate
 from meshtrack.errors import InputError, suggestion
 from meshtrack.geometry import Footprint, Polygon
+from meshtrack.node_list import node_file_of, with_listed_nodes
 from meshtrack.sensor_settings import settle_sensors
 from meshtrack.site_schema import (
     Center,
@@ -87,6 +88,12 @@ class Site:
     nodes: Mapping[str, Node] = field(repr=False)
     source: Path  # names the site in messages; relative paths in it start from this file's folder
     _file: SiteFile = field(repr=False)
+    node_file: Path | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        """What the site was read from."""
+        return [self.source, *filter(None, [self.node_file])]
 
     def node(self, name: str) -> Node:
         if name not in self.nodes:
@@ -142,7 +149,9 @@ def load_site(path: str | Path) -> Site:
 
 
 def site_from_document(document: Mapping[str, Any], source: Path = Path("site.toml")) -> Site:
-    return _resolve(validate(SiteFile, document, source), source)
+    if (node_file := node_file_of(document, source)) is not None:
+        document = with_listed_nodes(document, node_file, source)
+    return replace(_resolve(validate(SiteFile, document, source), source), node_file=node_file)
 
 
 def _resolve(file: SiteFile, source: Path) -> Site:

@@ -83,6 +83,9 @@ class SiteTable(Table):
     area: Polygon | None = None
     origin: Origin | None = None
     insecure: bool = False
+    nodes: str | None = (
+        None  # a CSV file; loading puts its rows among the [[node]] tables, and drops this key
+    )
 
     _area = field_validator("area")(_encloses_something)
 

@@ -6,6 +6,13 @@ from datetime import UTC, datetime
 MAX_COORDINATE = 1e9
 MAX_TIME = 1e11  # Unix seconds stay below this for three thousand years; Unix milliseconds passed it in 1973
 
+_ANGLES = ("latitude", "longitude", "bearing", "heading", "field_of_view")
+_BOUNDS = {
+    "latitude": (-90, 90, "degrees"),
+    "longitude": (-180, 360, "degrees"),
+    "bearing": (-360, 360, "degrees"),
+    "range": (0, MAX_COORDINATE, "m"),
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{FULLWIDTH HYPHEN-MINUS}\N{FULLWIDTH FULL STOP}", "--.")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -42,8 +49,17 @@ class CellReader:
     def assumed_utc(self) -> bool:
         return self._zoned is False
 
+    def number(self, cell: str, column: str, scale: float) -> float:
+        if cell.endswith("\N{DEGREE SIGN}") and scale == 1 and column in _ANGLES:
+            cell = cell[:-1].rstrip()
+        return self._number(cell, column, "a number") * scale
+
     def coordinate(self, cell: str, column: str, scale: float) -> float:
-        value = self._number(cell, column, "a number") * scale
+        value = self.number(cell, column, scale)
+        if column in _BOUNDS:
+            least, most, unit = _BOUNDS[column]
+            if not least <= value <= most:
+                raise ValueError(f"{column} is {cell!r}; expected {least:g} to {most:g} {unit}")
         if not abs(value) <= MAX_COORDINATE:
             raise ValueError(f"{column} is {cell!r}; expected a finite number within {MAX_COORDINATE:g} m")
         return value

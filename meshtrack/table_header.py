@@ -1,15 +1,19 @@
 """Finding the header of a table of positions, and with it the delimiter, the columns and their units."""
 
 import csv
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from meshtrack.errors import InputError
 
 MAX_TITLE_LINES = 50
+
+# The pairs of columns that can give a position.
+PLANE, GLOBE, POLAR = ("x", "y"), ("latitude", "longitude"), ("range", "bearing")
 
 # Each column's names, in tiers: a name in an earlier tier beats one in a later tier.
 _NAMES = {
@@ -19,6 +23,15 @@ _NAMES = {
     "track": ("track", "trackid", "target targetid object objectid", "id name label"),
     "x": ("x", "posx xpos positionx xposition east easting"),
     "y": ("y", "posy ypos positiony yposition north northing"),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon long lng"),
+    "range": ("range", "distance dist"),
+    "bearing": ("bearing", "azimuth"),
+    # The rest are for a list of nodes.
+    "id": ("id", "node nodeid", "nodename name", "sensor sensorid sensorname device deviceid"),
+    "heading": ("heading", "direction orientation facing bearing azimuth"),
+    "field_of_view": ("fieldofview", "fov"),
+    "noise_std": ("noisestd", "noise"),
 }
 
 
@@ -37,6 +50,18 @@ _SECONDS = _units(
     }
 )
 _METRES = _units({"m metre metres meter meters": 1, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft feet": 0.3048})
+_DEGREES = _units({"deg degree degrees \N{DEGREE SIGN}": 1, "rad radian radians": 180 / math.pi})
+_UNITS = {
+    column: units
+    for columns, units in {
+        "time period": (_SECONDS, "s, ms, us, ns, min or h"),
+        "x y range noise_std": (_METRES, "m, mm, cm, km or ft"),
+        "latitude longitude bearing heading field_of_view": (_DEGREES, "deg or rad"),
+        "outlier_rate detection_probability": ({"%": 0.01}, "% or none"),
+    }.items()
+    for column in columns.split()
+}
+_FROM_NORTH = re.compile(r"(?<![a-z])(true north|true|(from[ _])?north)(?![a-z])", re.IGNORECASE)
 _BRACKETED = re.compile(r"([^\[(]*)[\[(]([^\])]*)[\])]")
 
 
@@ -45,33 +70,53 @@ class Header:
     line: int
     delimiter: str
     cells: Sequence[str]
-    columns: Sequence[int]  # of time, name, x and y
-    scales: Sequence[float]  # from each column's unit to seconds or metres
+    form: tuple[str, str]  # PLANE, GLOBE or POLAR
+    columns: Sequence[int]  # the leading ones, then the form's two
+    scales: Sequence[float]  # from each column's unit to seconds, metres or degrees
+
+    @property
+    def from_north(self) -> bool:
+        """Whether the bearings are said to be from north, and not from the node's heading."""
+        return bool(_FROM_NORTH.search(self.cells[self.columns[-1]]))
 
 
-def find_header(lines: Iterator[str], name_column: str, path: Path) -> Header:
-    """Consume lines up to the first that names all four columns."""
-    wanted = ("time", name_column, "x", "y")
-    fewest, nearest = list(wanted), 1
+def find_header(lines: Iterator[str], leading: Sequence[str], path: Path) -> Header:
+    """Consume lines up to the first that names the leading columns and a position."""
+    forms = (PLANE, GLOBE, POLAR) if "node" in leading else (PLANE, GLOBE)
+    fewest, nearest = [*leading, *PLANE], 1
     for number, line in enumerate(islice(lines, MAX_TITLE_LINES + 1), 1):
         for delimiter in ",;\t| ":
             cells = _cells(line, delimiter)
-            found = [_candidates(cells, column) for column in wanted]
-            missing = [column for column, places in zip(wanted, found, strict=True) if not places]
+            found = {column: _candidates(cells, column) for column in chain(leading, *forms)}
+            form = max(forms, key=lambda pair: sum(bool(found[column]) for column in pair))
+            wanted = (*leading, *form)
+            missing = [column for column in wanted if not found[column]]
             # Split at spaces, a title could pass for a header, and a bracketed unit for a column.
             is_prose = delimiter == " " and (
-                not any(0 in p for p in found) or re.search(r"[,;:]| [\[(]", line)
+                not any(0 in found[column] for column in wanted) or re.search(r"[,;:]| [\[(]", line)
             )
             if not missing and not is_prose:
                 where = f"{path}, line {number}"
-                chosen = [_choose(cells, *pair, where) for pair in zip(wanted, found, strict=True)]
-                return Header(number, delimiter, cells, [c[0] for c in chosen], [c[1] for c in chosen])
+                if form == GLOBE and all(map(found.get, POLAR)):  # one may be the sensor's own place
+                    raise InputError(
+                        f"{where}: both latitude and longitude, and range and bearing, could give "
+                        "the detections; rename or remove one pair"
+                    )
+                chosen = [_choose(cells, column, found[column], where) for column in wanted]
+                return Header(number, delimiter, cells, form, [c[0] for c in chosen], [c[1] for c in chosen])
             if 0 < len(missing) < len(fewest):
                 fewest, nearest = missing, number
-    expected = f"expected a header with the columns {', '.join(wanted)}"
-    if len(fewest) > 2:
+    others = ", or ".join(" and ".join(form) for form in forms[1:])
+    expected = f"expected a header with the columns {', '.join([*leading, *PLANE])} (or {others})"
+    if len(fewest) > len(leading):
         raise InputError(f"{path}: no header found; {expected}")
     raise InputError(f"{path}, line {nearest}: no column {' or '.join(map(repr, fewest))}; {expected}")
+
+
+def find_column(header: Header, column: str, path: Path) -> tuple[int, float] | None:
+    """The place and scale of a column that a table may lack."""
+    places = _candidates(header.cells, column)
+    return _choose(header.cells, column, places, f"{path}, line {header.line}") if places else None
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -82,10 +127,12 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _units_of(column: str) -> Mapping[str, float]:
-    return {"time": _SECONDS, "x": _METRES, "y": _METRES}.get(column, {})
+    return _UNITS[column][0] if column in _UNITS else {}
 
 
 def _name_and_unit(cell: str, column: str) -> tuple[str, str]:
+    if column in ("bearing", "heading"):
+        cell = re.sub(r"[\[(][\s,]*[\])]|,", "", _FROM_NORTH.sub("", cell))
     cell = cell.strip().lower()
     if bracketed := _BRACKETED.fullmatch(cell):
         return "".join(re.findall(r"[^\W_]+", bracketed[1])), bracketed[2].strip()
@@ -96,7 +143,8 @@ def _name_and_unit(cell: str, column: str) -> tuple[str, str]:
 
 def _candidates(cells: Sequence[str], column: str) -> list[int]:
     names = [_name_and_unit(cell, column)[0] for cell in cells]
-    tiers = ([i for i, name in enumerate(names) if name in tier.split()] for tier in _NAMES[column])
+    known = _NAMES.get(column, (column.replace("_", ""),))
+    tiers = ([i for i, name in enumerate(names) if name in tier.split()] for tier in known)
     return next(filter(None, tiers), [])
 
 
@@ -107,6 +155,5 @@ def _choose(cells: Sequence[str], column: str, places: list[int], where: str) ->
     cell, units = cells[places[0]], _units_of(column)
     unit = _name_and_unit(cell, column)[1].replace(" ", "")
     if units and unit and unit not in units:
-        known = "s, ms, us, ns, min or h" if column == "time" else "m, mm, cm, km or ft"
-        raise InputError(f"{where}: unknown unit in {cell.strip()!r}; expected {known}")
+        raise InputError(f"{where}: unknown unit in {cell.strip()!r}; expected {_UNITS[column][1]}")
     return places[0], units.get(unit, 1.0)

@@ -15,6 +15,9 @@ from meshtrack.errors import InputError
 
 _log = logging.getLogger(__name__)
 
+MAX_BYTES = 100_000_000
+_CHUNK = 1 << 20
+
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -29,7 +32,7 @@ _NOT_TEXT = {
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
+def open_text(path: Path, most_bytes: int = MAX_BYTES, most_lines: int = MAX_BYTES) -> Iterator[TextIO]:
     """A file's text, whatever its encoding, with every kind of line end as a newline."""
     with ExitStack() as stack:
         try:
@@ -38,7 +41,9 @@ def open_text(path: Path) -> Iterator[TextIO]:
             raise InputError(f"{path}: {error.strerror}") from None
         if not raw.seekable():  # a pipe can be read only once, and finding the encoding takes a pass
             pipe, raw = raw, stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(pipe, raw)
+            while raw.tell() <= most_bytes and (chunk := pipe.read(_CHUNK)):
+                raw.write(chunk)
+        _check_size(raw, path, most_bytes, most_lines)
         encoding = _encoding(raw, path)
         raw.seek(0)
         try:
@@ -50,6 +55,18 @@ def open_text(path: Path) -> Iterator[TextIO]:
 def read_text(path: Path) -> str:
     with open_text(path) as file:
         return file.read().removesuffix("\x1a")  # the end-of-file mark of DOS tools
+
+
+def _check_size(raw: BinaryIO, path: Path, most_bytes: int, most_lines: int) -> None:
+    if (size := raw.seek(0, os.SEEK_END)) > most_bytes:
+        raise InputError(f"{path}: is larger than the limit of {most_bytes / 1e6:,g} MB")
+    if size > most_lines:
+        raw.seek(0)
+        feeds = returns = 0
+        while chunk := raw.read(_CHUNK):
+            feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+            if max(feeds, returns) > most_lines:
+                raise InputError(f"{path}: is longer than the limit of {most_lines:,} lines")
 
 
 def _encoding(raw: BinaryIO, path: Path) -> str:

@@ -3,18 +3,21 @@
 import csv
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from meshtrack.data_set import MEASUREMENTS_FILE, SITE_FILE, TRUTH_FILE
+from meshtrack.data_set import MEASUREMENTS_FILE, SITE_FILE, TRUTH_FILE, site_beside
 from meshtrack.documents import dump_document
 from meshtrack.errors import InputError
+from meshtrack.globe import degrees_to_site
 from meshtrack.records import Scan, Track
-from meshtrack.site import Site
+from meshtrack.site import Site, load_site
 from meshtrack.table import Rows, read_table
 from meshtrack.table_cells import protect_name
+from meshtrack.table_header import GLOBE
 from meshtrack.text import replace_file
 
 TRACK_COLUMNS = ("time", "track", "x", "y", "vx", "vy", "existence", "cov_xx", "cov_xy", "cov_yy")
@@ -52,20 +55,28 @@ class TrackWriter:
             self._write_row([_decimal(track.time), protect_name(track.id), *state, *covariance])
 
 
-def read_tracks(path: str | Path) -> Rows:
-    return _read_positions(Path(path), "track")
+def read_tracks(path: str | Path, site: Site | Path | None = None) -> Rows:
+    return _read_positions(Path(path), "track", site)
 
 
-def read_truth(path: str | Path) -> Rows:
-    rows = _read_positions(Path(path), "target")
+def read_truth(path: str | Path, site: Site | Path | None = None) -> Rows:
+    rows = _read_positions(Path(path), "target", site)
     if not rows:
         raise InputError(f"{path}: no rows below the header")
     return rows
 
 
-def _read_positions(path: Path, name_column: str) -> Rows:
-    """The rows sorted by time and name. Nothing can be in two places at once."""
-    rows, lines = read_table(path, name_column)
+def _read_positions(path: Path, name_column: str, site: Site | Path | None) -> Rows:
+    """The rows sorted by time and name. Nothing can be in two places at once.
+
+    Only latitude and longitude need the site, which by default is the one beside the file.
+    """
+    rows, lines, header = read_table(path, name_column)
+    if header.form == GLOBE:
+        site = site or site_beside(path)
+        site = load_site(site) if isinstance(site, Path) else site
+        origin = None if site is None else site.origin
+        rows = replace(rows, points=degrees_to_site(rows.points, origin, f"{path}, line {header.line}"))
     ranks = np.argsort(np.argsort(np.array(rows.names, dtype=object)))
     order = np.lexsort((rows.placed, ranks[rows.codes], rows.times))
     rows, lines = rows.select(order), lines[order]

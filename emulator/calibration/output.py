@@ -18,6 +18,8 @@ from meshtrack.records import Scan
 from meshtrack.text import read_text, replace_file
 from meshtrack.track_files import write_data_set
 
+_NODES_FILE = "nodes.csv"
+
 
 def write_corrected(folder: Path, data: DataSet, calibration: Calibration) -> None:
     text, site = _site_text(calibration), calibration.site
@@ -34,6 +36,9 @@ def write_corrected(folder: Path, data: DataSet, calibration: Calibration) -> No
     write_data_set(folder, site, scans)
     with replace_file(folder / SITE_FILE) as draft:
         draft.write_text(text, encoding="utf-8")
+    if data.site.node_file is not None:
+        with replace_file(folder / _NODES_FILE) as draft:
+            shutil.copyfile(data.site.node_file, draft)
     if data.truth_file is not None:
         shutil.copyfile(data.truth_file, folder / TRUTH_FILE)
 
@@ -45,8 +50,12 @@ def _site_text(calibration: Calibration) -> str:
     )
     tables = {table["id"]: table for table in document.get("node", [])}
     for name, changes in calibration.changes.items():
-        if changes:
+        if changes and name in tables:
             _update(tables[name], changes)
+        elif changes:  # a node from the list, whose row this table overrides
+            document.setdefault("node", tomlkit.aot()).append({"id": name, **changes})
+    if calibration.stated.node_file is not None:
+        document["site"]["nodes"] = _NODES_FILE
     for table in calibration.ignore:
         document.setdefault("ignore", tomlkit.aot()).append(table)
     return tomlkit.dumps(document)

@@ -23,8 +23,9 @@ def plot(
 
     if site is None and truth is not None:
         site = site_beside(truth)
-    refuse_to_overwrite(out, [*tracks, truth, site])
+    loaded = None if site is None else load_site(site)
+    refuse_to_overwrite(out, [*tracks, truth, *(loaded.files if loaded else ())])
     distinct = len({path.stem for path in tracks}) == len(tracks)
     panels = {path.stem if distinct else str(path): path for path in tracks}
-    plot_run(out, None if site is None else load_site(site), truth, panels)
+    plot_run(out, loaded, truth, panels)
     print(out)

@@ -19,18 +19,23 @@ def score(
         Option(
             metavar="M",
             help="Metres at which a track no longer counts as its target's. "
-            "Default: from the noise in the site.toml beside TRUTH, or else 2.",
+            "Default: from the site's noise, or else 2.",
+        ),
+    ] = None,
+    site: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="The site, for its noise and origin. Default: the site.toml beside TRUTH."
         ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Compare tracks with the truth: GOSPA and its parts, OSPA, count error and IDF1."""
-    origin = "as given"
+    origin, site = "as given", site or site_beside(truth)
     if cutoff is None:
-        site = site_beside(truth)
         cutoff = PAPER_CUTOFF if site is None else default_cutoff(load_site(site))
         origin = "the default" if site is None else f"from the noise in {site}"
-    scores = score_files(tracks, truth, cutoff)
+    scores = score_files(tracks, truth, cutoff, site)
     print(json.dumps(scores.as_dict()) if as_json else _report(scores, origin))
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from emulator.study.estimates import Estimate, Result, mean_of_known
 from emulator.world import Scenario
+from meshtrack.table_cells import protect_name
 from meshtrack.text import replace_file
 
 RESULTS_FILE, SUMMARY_FILE = TABLE_FILES = ("results.csv", "summary.csv")
@@ -50,7 +51,7 @@ def _summary_row(result: Result) -> Row:
 
 
 def _head(result: Result) -> Row:
-    return {"condition": result.condition, "filter": result.filter, "runs": result.runs}
+    return {"condition": protect_name(result.condition), "filter": result.filter, "runs": result.runs}
 
 
 def _cells(estimates: Mapping[str, Estimate], index: int | tuple[()]) -> Row:

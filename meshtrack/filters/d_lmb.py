@@ -40,6 +40,9 @@ class DiffusionLmb:
         self._sent: set[Label] = set()
         self._on_return: list[Look] | None = None  # the looks of a step that follows a long absence
 
+    def is_idle(self) -> bool:
+        return not self._clouds
+
     def update(self, step: int, scans: Sequence[Scan]) -> ParticleMessage:
         looks = [self._near_part(look) for look in self._sensors.looks(step, scans)]
         self._step, self._motion = step, self._counter.motion_until(step)

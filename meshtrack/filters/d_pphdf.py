@@ -30,6 +30,9 @@ class DiffusionPhd:
         self._candidates: list[Look] = []
         self._step, self._motion, self._sent = 0, Motion.of(site), ParticleMessage()
 
+    def is_idle(self) -> bool:
+        return not (self._collective or self._newborn) and self._linker.is_idle()
+
     def update(self, step: int, scans: Sequence[Scan]) -> ParticleMessage:
         sensors, rng = self._sensors, self._rng
         looks = sensors.looks(step, scans)

@@ -19,12 +19,18 @@ class NodeFilter(Protocol):
     def combine(self, messages: Mapping[str, ParticleMessage]) -> list[Track]:
         """Take the neighbours' messages that arrived, by sender. Return the tracks that this node owns."""
 
+    def is_idle(self) -> bool:
+        """Whether it holds nothing."""
+
 
 class Tracker(Protocol):
     """A filter for the whole site: a central one, or every node's in one process."""
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         """Take all scans of a step. Return the tracks at the step's end, sorted by id."""
+
+    def is_idle(self) -> bool:
+        """Whether it holds nothing, so that steps without detections would leave it as it is."""
 
 
 def track_of(time: float, label: Label, existence: float, mean: Floats, covariance: Floats) -> Track:

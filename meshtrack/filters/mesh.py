@@ -28,6 +28,9 @@ class Mesh:
         # If set, it is shown each step's second broadcasts, by sender.
         self.on_messages: Callable[[int, Mapping[str, ParticleMessage]], None] | None = None
 
+    def is_idle(self) -> bool:
+        return all(node.is_idle() for node in self._filters.values())
+
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         scans_of = defaultdict(list)
         for scan in scans:

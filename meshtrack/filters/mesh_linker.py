@@ -27,6 +27,9 @@ class MeshLinker:
         self._owned: list[Link] = []
         self._watched: list[tuple[str, Link]] = []  # others' links, to carry on if their owner falls silent
 
+    def is_idle(self) -> bool:
+        return not (self._owned or self._watched)
+
     def clouds(self) -> list[Cloud]:
         here = self._vicinity.position
         return [gaussian_cloud(k.label, k.confidence, k.mean, k.covariance, here) for k in self._owned]

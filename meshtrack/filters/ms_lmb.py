@@ -19,6 +19,9 @@ class MultiSensorLmb:
         self._rng, self._sensors, self._counter = rng, sensors_of(site), StepCounter(site)
         self._border, self._clouds = border_of(self._sensors), Clouds()
 
+    def is_idle(self) -> bool:
+        return not self._clouds
+
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         sensors, rng, site = self._sensors, self._rng, self._sensors.site
         looks, motion = sensors.looks(step, scans), self._counter.motion_until(step)

@@ -22,6 +22,9 @@ class MultiSensorPhd:
         self._persistent = self._newborn = NO_PARTICLES
         self._links: list[linker.Link] = []
 
+    def is_idle(self) -> bool:
+        return not (self._persistent or self._newborn or self._links)
+
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         sensors, rng = self._sensors, self._rng
         looks, motion = sensors.looks(step, scans), self._counter.motion_until(step)

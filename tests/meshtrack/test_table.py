@@ -13,7 +13,7 @@ EXPECTED = [(0.5, "tür", 1.25, -2), (2, "b", 1200.5, 0.125)]
 
 
 def listed(path):
-    rows, _ = read_table(path, "node")
+    rows, _, _ = read_table(path, "node")
     return [(t, rows.names[c], *p) for t, c, p in zip(rows.times, rows.codes, rows.points, strict=True)]
 
 
