@@ -18,6 +18,7 @@ COMMANDS = {
     "emulate": ("emulator.commands.emulate", "Run a data set or scenario on a localhost cluster."),
     "track": ("emulator.commands.track", "Run a filter over a data set, in one process."),
     "score": ("emulator.commands.score", "Compare tracks with the truth."),
+    "site": ("emulator.commands.site", "Write a site file, or check and draw one."),
     "calibrate": ("emulator.commands.calibrate", "Fit the sensors' poses and figures to a recording."),
     "replay": ("fusion_center.recording.commands", "Play a recording in the dashboard."),
     "export": ("fusion_center.recording.commands", "Turn a recording into a data set."),
