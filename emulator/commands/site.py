@@ -63,7 +63,7 @@ def check(
     if out is None:
         print("--out site.png draws the coverage, the links and the bound", file=sys.stderr)
         return
-    refuse_to_overwrite(out, [loaded.source])
+    refuse_to_overwrite(out, loaded.files)
     try:
         from emulator.planning.picture import draw_survey
     except ModuleNotFoundError as error:

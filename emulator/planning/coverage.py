@@ -60,13 +60,15 @@ class Coverage:
         self.counts = np.zeros((rows, columns), dtype=np.int32)  # of the sensors that see each cell
         self._views = {name: self._add(name, box) for name, box in zip(site.nodes, boxes, strict=True)}
         enclosed = (
-            ndimage.binary_fill_holes(self.counts > 0, np.ones((3, 3))) if site.area is None else self._within
+            ndimage.binary_fill_holes(self.counts > 0, np.ones((3, 3), bool))
+            if site.area is None
+            else self._within
         )
         self.unseen: Mask = enclosed & (self.counts == 0)
 
     def holes(self) -> list[Hole]:
         """Largest first. Slivers under three cells wide are left out, as the raster itself makes such."""
-        labels, _ = ndimage.label(self.unseen, np.ones((3, 3)))
+        labels, _ = ndimage.label(self.unseen, np.ones((3, 3), bool))
         holes = []
         for number, window in enumerate(ndimage.find_objects(labels), 1):
             cells = labels[window] == number

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -79,7 +80,9 @@ def _draw_links(axes: Axes, found: Survey) -> list[Line2D]:
     nodes = found.site.nodes
     scale = 1.0 if len(nodes) <= _MOST_MARKED else 0.3
 
-    def join(pairs: Iterable[tuple[str, str]], colour: str, style: str, label: str) -> list[Line2D]:
+    def join(
+        pairs: Iterable[tuple[str, str]], colour: str, style: Literal["-", "--"], label: str
+    ) -> list[Line2D]:
         lines = np.array([(nodes[a].position, nodes[b].position) for a, b in pairs])
         axes.add_collection(
             LineCollection(list(lines), colors=colour, linestyles=style, linewidths=0.8 * scale)
