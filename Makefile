@@ -18,8 +18,9 @@ install: .venv/installed-all
 demo: .venv/installed-all
 	$(BIN)/meshtrack demo $(ARGS)
 
+# Many tests mostly wait for real processes, so three run at once.
 test: .venv/installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

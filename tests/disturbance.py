@@ -9,6 +9,8 @@ from meshtrack import Scan
 from meshtrack.data_set import DataSet
 from meshtrack.site import site_from_document
 
+METRES, DEGREES = 0.3, 8.0  # standard deviations of a disturbed pose
+
 
 def misplaced(data, shift, flipped=()):
     """Each node's stated pose is off by its row of east, north and radians, and its detections with it."""
@@ -26,6 +28,6 @@ def misplaced(data, shift, flipped=()):
     return DataSet(site_from_document(document, site.source), scans, data.truth_file)
 
 
-def disturbed(data, seed, metres=0.3, degrees=8.0):
-    deviations = [metres, metres, np.radians(degrees)]
+def disturbed(data, seed):
+    deviations = [METRES, METRES, np.radians(DEGREES)]
     return misplaced(data, np.random.default_rng(seed).normal(0, deviations, (len(data.site.nodes), 3)))

@@ -3,14 +3,17 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from emulator.calibration.output import write_corrected
+from emulator.calibration.recording import Poses
 from emulator.calibration.run import calibrate_site
 from meshtrack import load_data_set, make_filter
 from meshtrack.metrics import score_files
 from meshtrack.track_files import TrackWriter, write_data_set
 from tests.benchmarks.report import paragraph, progress, table
 from tests.benchmarks.scenes import CUTOFFS
-from tests.disturbance import disturbed
+from tests.disturbance import DEGREES, METRES, disturbed, misplaced
 
 AS_THEY_ARE = ("harbour", "room-3", "room-10", "street")
 DISTURBED, DRAWS = "street-sectors", 6
@@ -33,6 +36,19 @@ def _before_and_after(data):
         return [_gospa(each, data.truth_file, folder) for each in (blind, load_data_set(folder / "out"))]
 
 
+def floor(data, wrong):
+    """The score with every pose right relative to the others, and the whole placed by the stated poses."""
+    true, stated = Poses.of(data.site), Poses.of(wrong.site)
+    arms, shift = true.position - true.position.mean(axis=0), stated.position - true.position
+    turns = (stated.heading - true.heading + np.pi) % (2 * np.pi) - np.pi
+    across = np.column_stack([arms[:, 1], -arms[:, 0]])
+    weight = (METRES / np.radians(DEGREES)) ** 2
+    turn = ((across * shift).sum() + weight * turns.sum()) / ((arms**2).sum() + weight * len(turns))
+    best = misplaced(data, np.column_stack([shift.mean(axis=0) + turn * across, np.full(len(turns), turn)]))
+    with TemporaryDirectory() as scratch:
+        return _gospa(best, data.truth_file, Path(scratch))
+
+
 def run(options):
     paragraph("## Calibration")
     if options.data is None:
@@ -41,7 +57,8 @@ def run(options):
     rows = []
     for name in (name for name in (*AS_THEY_ARE, DISTURBED) if name in options.sets):
         data = load_data_set(options.data / name)
-        rows.append([name, *_before_and_after(data)])
+        rows.append([name, *_before_and_after(data), ""])
         for seed in range(DRAWS if name == DISTURBED else 0):
-            rows.append([f"{name}, disturbed, draw {seed}", *_before_and_after(disturbed(data, seed))])
-    table(["Set", "GOSPA before", "GOSPA after"], rows)
+            wrong = disturbed(data, seed)
+            rows.append([f"{name}, disturbed, draw {seed}", *_before_and_after(wrong), floor(data, wrong)])
+    table(["Set", "GOSPA before", "GOSPA after", "Floor"], rows)
