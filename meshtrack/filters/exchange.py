@@ -11,7 +11,7 @@ from meshtrack.messages import Cloud, Label, ParticleMessage
 from meshtrack.records import Floats
 from meshtrack.wire_messages import MAX_COORDINATE
 
-LIGHTEST_SUMMARY = 0.02  # of a target
+LIGHTEST_SUMMARY = 0.03  # of a target
 _WEIGHTLESS = 1e-12
 _VAGUE = 1e7  # a covariance's trace, from which rounding could swallow a sensor's noise beside it
 _LOWER = np.tril_indices(4)
@@ -60,7 +60,7 @@ def phd_clouds(particles: Particles, vicinity: Vicinity, *, shared: bool) -> lis
         return [particle_cloud(None, particles.mass, particles.states, vicinity.position)]
     # A cluster is split by the number of its targets, not by this node's share of them.
     sharing = vicinity.keepers(vicinity.near, particles.states) if shared else np.ones(len(particles))
-    parts = split(particles.scaled(sharing.astype(np.float64)), 2 * vicinity.noise_std, LIGHTEST_SUMMARY)
+    parts = split(particles.scaled(sharing.astype(np.float64)), vicinity.noise_std, LIGHTEST_SUMMARY)
     each = particles.mass / len(particles)
     return [
         gaussian_cloud(None, each * len(part), *moments(part.states, np.ones(len(part))), vicinity.position)

@@ -4,6 +4,7 @@ import signal
 
 import pytest
 
+from node_agent.agent import PARTICLES_DEADLINE
 from tests.system.live_mesh import FILTERS, in_a_calm_moment, live_mesh
 
 
@@ -50,7 +51,8 @@ def test_a_slow_agent_skips_steps_says_so_and_holds_nobody_up(tmp_path):
             for later in range(12):
                 quick.reach(first + later)
                 waits.append(quick.health.latency)
-            assert sorted(waits)[6] < mesh.step / 2  # before the first deadline: it does not wait them out
+            # The slow one's scans are often in time, and worth waiting for. Its particles never are.
+            assert sorted(waits)[8] < PARTICLES_DEADLINE * mesh.step
             assert quick.health.missed_messages > missed
             slow.reach(first + 12)
             assert mesh.now() <= first + 12 + 4
