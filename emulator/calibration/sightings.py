@@ -1,6 +1,5 @@
 """Tracking a recording, and listing each chance that a sensor had to see a track."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -70,24 +69,20 @@ def gather(site: Site, scans: Iterable[Scan]) -> Evidence:
     )
 
 
-def _tracks_by_step(site: Site, steps: Mapping[int, Sequence[Scan]]) -> dict[int, list[Floats]]:
-    """Rows of x, y, vx, vy, variance and the track's number.
-
-    Where a track was lost and found again, its gap is filled: leaving out the misses that lost it would
-    make the sensors look better than they are.
-    """
-    tracker, histories = make_filter(site, "ms-lmb"), defaultdict(list)
-    for step, batch in steps.items():
-        for track in tracker.step(step, batch):
-            variance = (track.covariance[0] + track.covariance[2]) / 2
-            histories[track.id].append((step, track.x, track.y, track.vx, track.vy, variance))
-    by_step = defaultdict(list)
-    for number, history in enumerate(histories.values()):
-        known, *columns = np.array(history).T
-        every = np.arange(int(known[0]), int(known[-1]) + 1)
-        rows = np.column_stack(
-            [*(np.interp(every, known, column) for column in columns), np.full(len(every), number)]
-        )
-        for step, row in zip(every.tolist(), rows, strict=True):
-            by_step[step].append(row)
-    return by_step
+def _tracks_by_step(site: Site, steps: Mapping[int, Sequence[Scan]]) -> dict[int, list[tuple[float, ...]]]:
+    """Rows of x, y, vx, vy, variance and the track's number."""
+    tracker, numbers = make_filter(site, "ms-lmb"), dict[str, int]()
+    return {
+        step: [
+            (
+                t.x,
+                t.y,
+                t.vx,
+                t.vy,
+                (t.covariance[0] + t.covariance[2]) / 2,
+                numbers.setdefault(t.id, len(numbers)),
+            )
+            for t in tracker.step(step, batch)
+        ]
+        for step, batch in steps.items()
+    }

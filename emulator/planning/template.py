@@ -33,7 +33,7 @@ area = [[0, 0], [{width}, 0], [{width}, {depth}], [0, {depth}]]  # detections ou
 # origin = {{ latitude = 49.87, longitude = 8.65 }}  # where x = y = 0 lies
 
 [targets]  # {targets}
-acceleration_std = {acceleration}
+acceleration_std = {acceleration}  # raise it if tracks overshoot at turns
 max_speed = {speed}
 
 [filter]
@@ -98,7 +98,7 @@ def site_text(name: str, layout: Layout, driver: str, width: float | None, depth
         depth=depth,
         radius=2 * sensor.range,
         targets="boats and ships" if ships else "people on foot",
-        acceleration=0.5,
+        acceleration=1.5 if layout == "room" and not ships else 0.5,
         speed=20.0 if ships else 3.0,
         driver=driver,
         sensor=sensor,
