@@ -17,8 +17,24 @@ ABSURD = 100.0  # times the site's own scale of speed or distance
 
 def around_sensors(sensors: Sensors, points: Floats) -> tuple[Indices, Indices]:
     """Each sensor with each point that may be in its range within a step, sorted by sensor."""
+    return close_pairs(sensors.position, _reach(sensors), points)
+
+
+def most_around_a_sensor(sensors: Sensors, points: Floats, weights: Floats | None = None) -> float:
+    """A quick upper bound on the number, or weight, of the points around any one sensor.
+
+    A disc touches at most four cells as wide as itself. Cells that share a slot only raise the bound.
+    """
+    column, row = (
+        np.floor(points[:, axis] / (2 * _reach(sensors).max())).astype(np.int64) for axis in (0, 1)
+    )
+    return 4 * float(np.bincount((column & 255) << 8 | row & 255, weights).max(initial=0))
+
+
+def _reach(sensors: Sensors) -> Floats:
     travel = sensors.site.targets.max_speed * sensors.site.step
-    return close_pairs(sensors.position, sensors.range + STRAY * sensors.noise_std + travel, points)
+    reach: Floats = sensors.range + STRAY * sensors.noise_std + travel
+    return reach
 
 
 def least_of_each(group: Indices, keys: Floats, most: int) -> Indices:

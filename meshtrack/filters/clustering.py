@@ -9,7 +9,7 @@ import numpy as np
 
 from meshtrack.filters.caps import MOST_TARGETS
 from meshtrack.filters.particles import Particles, moments
-from meshtrack.filters.spatial import components, groups
+from meshtrack.filters.spatial import components, distinct, groups
 from meshtrack.records import Floats, Indices, Mask
 
 LEAST_MASS = 0.3  # a lighter cluster is no estimate
@@ -30,10 +30,12 @@ def single_linkage(points: Floats, cell: float) -> Indices:
     """Each point's cluster: the connected components of the occupied grid cells, corners included."""
     column, row = (np.floor(points[:, axis] / cell).astype(np.int64) for axis in (0, 1))
     stride = row.max() - (lowest := row.min()) + 3
-    occupied, cell_of = np.unique((column - column.min()) * stride + (row - lowest), return_inverse=True)
+    cells = (column - column.min()) * stride + (row - lowest)
+    occupied = distinct(cells)
     wanted = occupied[:, None] + np.array([1, stride - 1, stride, stride + 1])
     found = np.minimum(np.searchsorted(occupied, wanted), len(occupied) - 1)
     touching = occupied[found] == wanted
+    cell_of: Indices = occupied.searchsorted(cells)
     return components(len(occupied), np.nonzero(touching)[0], found[touching])[cell_of]
 
 

@@ -52,7 +52,7 @@ class Motion:
     def newborn_velocities(self, count: int, rng: np.random.Generator) -> Floats:
         """Any direction, and any speed up to the maximum."""
         speed, course = self.max_speed * rng.random(count), 2 * np.pi * rng.random(count, dtype=np.float32)
-        return np.column_stack([speed * np.cos(course), speed * np.sin(course)])
+        return np.array([speed * np.cos(course), speed * np.sin(course)]).T
 
 
 class StepCounter:

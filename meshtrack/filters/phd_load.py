@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from meshtrack.filters.caps import MOST_TARGETS, around_sensors
+from meshtrack.filters.caps import MOST_TARGETS, around_sensors, most_around_a_sensor
 from meshtrack.filters.particles import Particles, merge, thinned
 from meshtrack.filters.sensing import Look, Sensors
 from meshtrack.records import Mask
@@ -17,11 +17,14 @@ FLOOD = 500  # detections of one sensor in a step
 
 def affordable(particles: Particles, looks: Sequence[Look], sensors: Sensors) -> Particles:
     """The same PHD, with fewer particles around each sensor that would make too much work."""
+    budget = MOST_WORK * sensors.site.filter.particles
+    if len(particles) * (SCAN_WORK * len(looks) + sum([len(look.detections) for look in looks])) <= budget:
+        return particles
     work: Counter[int] = Counter()
     for look in looks:
         work[look.sensor] += SCAN_WORK + len(look.detections)
-    most = {sensor: 1 + MOST_WORK * sensors.site.filter.particles // load for sensor, load in work.items()}
-    if not most or len(particles) <= min(most.values()):
+    most = {sensor: 1 + budget // load for sensor, load in work.items()}
+    if most_around_a_sensor(sensors, particles.states) <= min(most.values()):
         return particles
     counts = np.bincount(around_sensors(sensors, particles.states)[0], minlength=len(sensors.ids))
     for sensor in (sensor for sensor in most if counts[sensor] > most[sensor]):
@@ -33,7 +36,10 @@ def affordable(particles: Particles, looks: Sequence[Look], sensors: Sensors) ->
 
 def within_reason(particles: Particles, sensors: Sensors) -> Particles:
     """The PHD, scaled down around each sensor where it holds too many targets."""
-    if particles.mass <= MOST_TARGETS:
+    if (
+        particles.mass <= MOST_TARGETS
+        or most_around_a_sensor(sensors, particles.states, particles.weights) <= MOST_TARGETS
+    ):
         return particles
     sensor, point = around_sensors(sensors, particles.states)
     excess = np.ones(len(particles))

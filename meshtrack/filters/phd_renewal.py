@@ -37,15 +37,17 @@ def give_birth(
     """Adaptive target birth: N_P particles around each candidate, moved on to the end of the step."""
     litters, count = [], sensors.site.filter.particles
     born: Counter[int] = Counter()
-    for look in candidates:
-        places = look.detections
-        if len(places) > (most := min(MOST_BIRTHS, MOST_BIRTHS_IN_A_STEP - born[look.sensor])):
+    for sensor, lag, places in (look for look in candidates if len(look.detections)):
+        if len(places) > (most := min(MOST_BIRTHS, MOST_BIRTHS_IN_A_STEP - born[sensor])):
             places = rng.choice(places, most, replace=False)
-        born[look.sensor] += len(places)
+        born[sensor] += len(places)
         if size := count * len(places):
-            velocities = motion.newborn_velocities(size, rng)
-            errors = sensors.noise_std[look.sensor] * rng.standard_normal((size, 2))
-            positions = np.repeat(places, count, axis=0) + errors + look.lag * velocities
-            weight = 1 - (1 - BIRTH_WEIGHT) ** sensors.period[look.sensor]
-            litters.append(Particles(np.hstack([positions, velocities]), np.full(size, weight / count)))
+            velocities, errors = motion.newborn_velocities(size, rng), rng.standard_normal((size, 2))
+            states = np.empty((size, 4))
+            for axis in (0, 1):  # numpy is several times quicker along a column than across rows of two
+                placed = places[:, axis].repeat(count) + sensors.noise_std[sensor] * errors[:, axis]
+                states[:, axis] = placed + lag * velocities[:, axis] if lag else placed
+                states[:, axis + 2] = velocities[:, axis]
+            weight = 1 - (1 - BIRTH_WEIGHT) ** sensors.period[sensor]
+            litters.append(Particles(states, np.full(size, weight / count)))
     return merge(litters)

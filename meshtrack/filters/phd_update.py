@@ -10,7 +10,7 @@ from meshtrack.filters.motion import positions_before
 from meshtrack.filters.particles import Particles
 from meshtrack.filters.phd_load import affordable, in_a_flood, within_reason
 from meshtrack.filters.sensing import Look, Sensors
-from meshtrack.filters.spatial import close_pairs
+from meshtrack.filters.spatial import close_pairs, distinct
 from meshtrack.records import Floats, Indices
 
 SAME_TARGET = 3.0  # detections this many standard deviations apart, or less, may be of one target
@@ -135,5 +135,5 @@ def pre_cluster(looks: Sequence[Look], sensors: Sensors) -> list[Floats]:
     looker, place = close_pairs(sensors.position[used], sensors.range[used], points)
     inside = sensors.depth(used[looker], points[place]) >= 0
     pairs = np.concatenate([detection * len(looks) + scan[linked], (place * len(looks) + looker)[inside]])
-    sizes = np.bincount(np.unique(pairs) // len(looks), minlength=len(points)).astype(np.float64)
+    sizes = np.bincount(distinct(pairs) // len(looks), minlength=len(points)).astype(np.float64)
     return [sizes[start:end] for start, end in pairwise(accumulate(counts, initial=0))]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -116,13 +117,15 @@ class Sensors:
 
     def looks(self, step: int, scans: Sequence[Scan]) -> list[Look]:
         """A step's scans in a fixed order, without the detections that no target in the area can explain."""
-        ordered = sorted(scans, key=lambda scan: (scan.time, scan.node))
+        ordered = sorted(scans, key=attrgetter("time", "node"))
         for scan in ordered[:1] + ordered[-1:]:
             if self.site.step_at(scan.time) != step:
                 raise InputError(f"the scan of node {scan.node!r} at time {scan.time} is not in step {step}")
         end, looks = step * self.site.step, []
         for scan in ordered:
-            sensor, points = self.index[self.site.node(scan.node).id], scan.detections
+            if scan.node not in self.index:
+                self.site.node(scan.node)  # raises the usual message
+            sensor, points = self.index[scan.node], scan.detections
             if len(points):
                 points = points[np.lexsort(points.T)] if len(points) > 1 else points
                 wanted = self.depth(sensor, points) >= -STRAY * self.noise_std[sensor]

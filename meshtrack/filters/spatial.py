@@ -37,7 +37,7 @@ def _by_products(centres: Floats, reach: Floats, points: Floats) -> tuple[Indice
     east, north = centres[:, 0] - centres[0, 0], centres[:, 1] - centres[0, 1]
     factors = np.array([-2 * east, -2 * north, np.ones(len(east))]).T
     close = factors @ np.array([x, y, x * x + y * y]) <= (reach**2 - east**2 - north**2)[:, None]
-    flat = np.flatnonzero(close)
+    (flat,) = close.ravel().nonzero()
     centre = flat // len(points)
     return centre, flat - centre * len(points)
 
@@ -70,6 +70,12 @@ def components(count: int, first: Indices, second: Indices) -> Indices:
         while ((higher := root[root]) != root).any():
             root = higher
     return np.cumsum(root == np.arange(count), dtype=np.intp).take(root) - 1
+
+
+def distinct(values: Indices) -> Indices:
+    """As ``np.unique``, which takes several times as long for a small array."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def groups(labels: Indices) -> list[Indices]:

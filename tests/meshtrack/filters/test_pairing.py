@@ -11,7 +11,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from meshtrack.filters.association import associate
+from meshtrack.filters.caps import around_sensors, most_around_a_sensor
+from meshtrack.filters.sensing import sensors_of
 from meshtrack.filters.spatial import close_pairs, components
+from tests.scenes import site_of
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -61,3 +64,11 @@ def test_association_is_near_exact_in_a_loop():
     assert associate(target, detection, odds)[0] == pytest.approx(
         exact_marginals(target, detection, odds), abs=0.02
     )
+
+
+@given(generators, st.sampled_from([3, 40, 20_000]))
+def test_the_quick_bound_is_never_below_the_count_around_a_sensor(rng, extent):
+    sensors = sensors_of(site_of(*rng.uniform(-30, 30, (5, 2)).tolist()))
+    points = rng.uniform(-extent, extent, (500, 2))
+    most = np.bincount(around_sensors(sensors, points)[0]).max(initial=0)
+    assert most <= most_around_a_sensor(sensors, points) <= (4 * 500 if extent < 100 else 20)
