@@ -1,5 +1,6 @@
 """The ``meshtrack`` command. It imports only the sub-command that is called."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -87,6 +88,8 @@ def main() -> None:
     # The matrices are tiny: BLAS threads would only cost memory and fight the other agents for cores.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show must not end the run
+        sys.stdout.reconfigure(errors="backslashreplace")
     called = next((word for word in sys.argv[1:] if not word.startswith("-")), None)
     try:
         _application(called)(prog_name="meshtrack")

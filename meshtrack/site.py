@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from meshtrack.documents import Table, read_document, validate
 from meshtrack.errors import InputError, suggestion
@@ -161,8 +162,7 @@ def _resolve(file: SiteFile, source: Path) -> Site:
             raise InputError(f"{source}: two nodes have the id {table.id!r}")
         nodes[table.id] = _node(table, sensor, options, file.site.step)
     _check_feeds(file, source)
-    if (clock := file.deploy.clock) is not None and clock not in nodes:
-        raise InputError(f"{source}: deploy.clock: there is no node {clock!r}; {suggestion(clock, nodes)}")
+    clock = file.deploy.clock and _id_of(file.deploy.clock, nodes, f"{source}: deploy.clock")
     radius = file.site.communication_radius
     return Site(
         name=file.site.name,
@@ -178,18 +178,27 @@ def _resolve(file: SiteFile, source: Path) -> Site:
         ignored=tuple(_ignored_area(table, nodes, source) for table in file.ignore),
         mqtt=file.mqtt,
         cot=file.cot,
-        deploy=file.deploy,
+        deploy=file.deploy.model_copy(update={"clock": clock or None}),
         nodes=nodes,
         source=source,
         _file=file,
     )
 
 
+def _id_of(name: str, nodes: Mapping[str, Node], place: str) -> str:
+    """The id that another key names. Some systems store an accent apart from its letter."""
+    alike = (known for known in nodes if normalize("NFC", known) == normalize("NFC", name))
+    if (found := name if name in nodes else next(alike, None)) is None:
+        raise InputError(f"{place}: there is no node {name!r}; {suggestion(name, nodes)}")
+    return found
+
+
 def _ignored_area(table: IgnoreTable, nodes: Mapping[str, Node], source: Path) -> IgnoredArea:
-    for name in table.nodes or ():
-        if name not in nodes:
-            raise InputError(f"{source}: ignore.nodes: there is no node {name!r}; {suggestion(name, nodes)}")
-    names = None if table.nodes is None else frozenset(table.nodes)
+    names = (
+        None
+        if table.nodes is None
+        else frozenset(_id_of(name, nodes, f"{source}: ignore.nodes") for name in table.nodes)
+    )
     if table.position is None or table.radius is None:
         return IgnoredArea(Polygon(table.polygon or ()), names)
     return IgnoredArea(Footprint((table.position[0], table.position[1]), table.radius, 0, math.pi), names)

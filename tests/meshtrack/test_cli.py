@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from importlib.metadata import version
@@ -42,3 +43,11 @@ def test_a_missing_extra_is_named(tmp_path):
     result = run("plot", "tracks.csv", "--out", tmp_path / "a.png", before="sys.modules['matplotlib'] = None")
     assert result.returncode == 2
     assert "'study' extra" in result.stderr
+
+
+def test_accents_survive_an_ascii_terminal_and_either_way_of_storing_them(tmp_path):
+    text = '[deploy]\nclock = "tu\u0308r"\n[[node]]\nid = "t\u00fcr"\nposition = [0, 0]\n'
+    text += '[[ignore]]\nposition = [1, 1]\nradius = 1\nnodes = ["tu\u0308r"]\n'
+    (tmp_path / "site.toml").write_text(text, encoding="utf-8")
+    command = [sys.executable, "-m", "meshtrack", "site", "check", tmp_path / "site.toml"]
+    assert rb"t\xfcr" in subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "ascii"})

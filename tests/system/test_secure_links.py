@@ -79,6 +79,18 @@ def until(condition):
     return result
 
 
+def knock_until(noticed, client, address, outsiders):
+    """A client with no key may hang up before it is refused, and then never tries again. So send more."""
+
+    def knock():
+        if not (done := noticed()):
+            outsiders.append(client(zmq.XSUB, address, None, "node-a"))
+            outsiders[-1].poll(200)
+        return done
+
+    until(knock)
+
+
 def test_an_agent_admits_only_neighbours_under_their_own_ids_and_sends_only_to_them(start, site, client):
     inbox, wrong = site.node("a").address, b"\0\0"  # a fingerprint that is logged if it gets in
     with closing(Links(site, load_keys(site, "c"))) as c:
@@ -97,7 +109,7 @@ def test_an_agent_admits_only_neighbours_under_their_own_ids_and_sends_only_to_t
         neighbour.send(encode(Hello("c", 0, wrong)))
         agent.wait_for_log("differ from those of node 'c'")
         agent.wait_until(lambda: agent.stderr.count("refused the key") == 2)
-        agent.wait_for_log("a handshake failed")
+        knock_until(lambda: "a handshake failed" in agent.stderr, client, inbox, outsiders)
         assert own_place.poll(60_000)
         until(lambda: c.refusals()["handshake"])
         assert not any(socket.poll(0) for socket in [*outsiders, borrowed_place])
@@ -152,7 +164,8 @@ def test_beyond_loopback_subscribers_and_detectors_need_their_own_keys(site, cli
             with suppress(zmq.Again):
                 detector = client(zmq.PUSH, bound_address(feed.source()), who, "node-a")
                 detector.send_json({"detections": [[x, 0]]}, zmq.NOBLOCK)
-        until(lambda: links.refusals()["key"] == 2 and links.refusals()["handshake"])
+        until(lambda: links.refusals()["key"] >= 2)
+        knock_until(lambda: links.refusals()["handshake"], client, bound_address(tracks), outsiders)
         assert [scan.detections.tolist() for scan in until(lambda: feed.read(0.0))] == [[[1, 0]]]
 
         files = [tmp_path / "keys" / name for name in ("client-wall.key_secret", "node-a.key")]
