@@ -26,6 +26,7 @@ from meshtrack.site import load_site
 from meshtrack.wire import encode
 from meshtrack.wire_messages import Health, Hello, Report
 from node_agent.drivers import open_driver
+from tests.waiting import until
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "subscriber_with_key.py"
 
@@ -69,14 +70,6 @@ def client(tmp_path):
 
     yield client
     context.destroy(linger=0)
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return result
 
 
 def knock_until(noticed, client, address, outsiders):

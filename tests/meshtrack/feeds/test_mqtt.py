@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 from meshtrack.feeds.topics import level
 from meshtrack.records import Track
-from tests.mosquitto import mosquitto, until
+from tests.mosquitto import mosquitto
+from tests.waiting import until
 
 ROOT = "meshtrack/site"
 
