@@ -15,7 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from emulator.world import OUTLIER_VARIANCE_RATIO
+from meshtrack.filters.sensing import OUTLIER_VARIANCE
 from meshtrack.site import Node
 
 _RADIUS_STEP = 0.02  # in standard deviations of the noise
@@ -35,9 +35,9 @@ def reduction_factor(detection_probability: float, clutter: float, outlier_rate:
 
     ``clutter`` is the mean number of false detections in a square whose side is the noise's deviation.
     """
-    radii = np.arange(_RADIUS_STEP / 2, 7 * math.sqrt(OUTLIER_VARIANCE_RATIO), _RADIUS_STEP)
+    radii = np.arange(_RADIUS_STEP / 2, 7 * math.sqrt(OUTLIER_VARIANCE), _RADIUS_STEP)
     rings = 2 * math.pi * radii * _RADIUS_STEP
-    variances = np.array([[1.0], [OUTLIER_VARIANCE_RATIO]])
+    variances = np.array([[1.0], [OUTLIER_VARIANCE]])
     shares = detection_probability * np.array([[1 - outlier_rate], [outlier_rate]])
     parts = shares * np.exp(-(radii**2) / (2 * variances)) / (2 * math.pi * variances)
     density, slope = parts.sum(axis=0), radii * (parts / variances).sum(axis=0)

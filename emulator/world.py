@@ -13,13 +13,13 @@ from emulator.routes import Route, random_walk
 from emulator.scenario_schema import MAX_STEPS
 from meshtrack.data_set import DataSet
 from meshtrack.errors import InputError
+from meshtrack.filters.sensing import OUTLIER_VARIANCE
 from meshtrack.records import Floats
 from meshtrack.scan_table import ScanTable
 from meshtrack.site import Node, Site
 from meshtrack.table import Rows
 
 MAX_ROWS = 20_000_000
-OUTLIER_VARIANCE_RATIO = 10
 _ROUNDING = 1e-5  # seconds
 
 
@@ -122,7 +122,7 @@ def _sense(node: Node, times: Floats, targets: Rows, rng: np.random.Generator) -
     sensor = node.sensor
     in_view = np.flatnonzero(node.footprint.contains(targets.points))
     seen = in_view[rng.random(len(in_view)) < sensor.detection_probability]
-    variance_ratio = np.where(rng.random((len(seen), 1)) < sensor.outlier_rate, OUTLIER_VARIANCE_RATIO, 1)
+    variance_ratio = np.where(rng.random((len(seen), 1)) < sensor.outlier_rate, OUTLIER_VARIANCE, 1)
     noise = sensor.noise_std * np.sqrt(variance_ratio) * rng.standard_normal((len(seen), 2))
     clutter_times = np.repeat(times, rng.poisson(sensor.clutter_rate, len(times)))
     clutter = node.footprint.sample(len(clutter_times), rng)

@@ -96,7 +96,7 @@ def _fit_figures(
         assumed = values.copy()
         assumed[half, 1] = _LITTLE_TRUST
         values[half, 1] = one_pass(assumed).values[half, 1].clip(stated[half, 1], values[half, 1])
-    return fit
+    return replace(fit, values=values)
 
 
 def _not_yet_ignored(recording: Recording, site: Site) -> Mask:

@@ -67,12 +67,13 @@ def match(links: Sequence[Link], estimates: Sequence[Estimate], noise_std: float
     probability, _ = associate(
         link, estimate, np.exp((GATE - distance) / 2) * confidence[link] * mass[estimate]
     )
-    takers: dict[int, int] = {}
+    taken: set[int] = set()
     pairs: dict[int, int] = {}
     for pair in np.argsort(-probability, kind="stable"):
         one, other = int(link[pair]), int(estimate[pair])
-        if distance[pair] < GATE and one not in pairs and other not in takers:
-            pairs[one], takers[other] = other, one
+        if distance[pair] < GATE and one not in pairs and other not in taken:
+            pairs[one] = other
+            taken.add(other)
     return pairs
 
 

@@ -49,10 +49,9 @@ class Sensors:
         self.detection_probability = np.minimum(
             [node.sensor.detection_probability for node in nodes], MOST_DETECTION_PROBABILITY
         )
-        self.clutter_intensity = np.array(
-            [max(node.sensor.clutter_rate, LEAST_CLUTTER_RATE) / node.footprint.size for node in nodes]
-        )
         self.size = np.array([node.footprint.size for node in nodes])
+        clutter_rate = np.maximum([node.sensor.clutter_rate for node in nodes], LEAST_CLUTTER_RATE)
+        self.clutter_intensity = clutter_rate / self.size
         self.margin = MARGIN * self.noise_std
         self.typical_noise = float(np.median(self.noise_std))
         self.typical_period = float(np.median(self.period))

@@ -9,7 +9,7 @@ from meshtrack.feeds.cursor_on_target import event_xml
 from meshtrack.globe import globe_of
 from meshtrack.records import Track
 from meshtrack.site import site_from_document
-from tests.mosquitto import until
+from tests.waiting import until
 
 PLACE = {"name": "<a&b>", "origin": {"latitude": 0, "longitude": 0}}
 SITE = site_from_document({"site": PLACE, "node": [{"id": "a", "position": [0, 0]}]})
