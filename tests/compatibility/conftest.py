@@ -9,17 +9,22 @@ from pathlib import Path
 
 import pytest
 
-from tests.compatibility.release import COMMIT, FILES
+from tests.compatibility.release import RELEASES
+
+
+@pytest.fixture(scope="session", params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="session")
-def release_source(tmp_path_factory):
+def release_source(release, tmp_path_factory):
     """A folder with the release's source. Python imports from it when it is the working directory."""
     try:
-        command = ["git", "archive", COMMIT]
+        command = ["git", "archive", release.commit]
         archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, check=True)
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"the released commit {COMMIT} is not in this copy's git history")
+        pytest.skip(f"the released commit {release.commit} is not in this copy's git history")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
@@ -30,9 +35,9 @@ def release_source(tmp_path_factory):
 
 
 @pytest.fixture
-def files(tmp_path):
+def files(release, tmp_path):
     """A copy of the release's files."""
-    return shutil.copytree(FILES, tmp_path / "files")
+    return shutil.copytree(release.files, tmp_path / "files")
 
 
 @pytest.fixture

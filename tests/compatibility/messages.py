@@ -1,10 +1,21 @@
-"""A message of each kind, with the values from which the release made wire.json."""
+"""A message of each kind, with the values from which the releases made wire.json."""
 
 import numpy as np
 
 from meshtrack import Scan, Track
 from meshtrack.network.clouds import Cloud, Label, ParticleMessage
-from meshtrack.network.messages import Clock, Health, Hello, Particles, Receipt, Report, Resent, Scans, Watch
+from meshtrack.network.messages import (
+    Clock,
+    Health,
+    Hello,
+    Learnt,
+    Particles,
+    Receipt,
+    Report,
+    Resent,
+    Scans,
+    Watch,
+)
 
 _SCANS = [Scan(1.9, "door", [[1.5, -2], [0.1, 3]]), Scan(2.0, "door")]
 _TRACKS = [Track(2.0, "window-3-1", 0.1, 0.2, 0.3, 0.4, 0.9, (0.5, -0.1, 0.7))]
@@ -36,6 +47,21 @@ _HEALTH = Health(
     dropped={"late": 9},
     mismatches={"window": ["site.step"]},
 )
+_EARLIER = {6: [Scan(1.5, "door", [[1, 2]])], 7: [Scan(1.75, "door")]}
+_RESTING = [Track(2.0, "door-1-1", 1.5, 2, 0, 0, 0.75, (0.25, 0, 0.5), True, 1.25)]
+_LEARNT = Learnt(
+    noise_along=0.1,
+    noise_across=0.2,
+    bias_along=-0.3,
+    bias_across=0.4,
+    detection_probability=0.5,
+    detection_in_shadow=0.25,
+    clutter_rate=0.6,
+    second_detections=0.125,
+    blind_share=0.0625,
+    clutter_places=[[1.0, 2.5]],
+    ghosts=True,
+)
 
 MESSAGES = {
     "hello": Hello("door", 8),
@@ -50,4 +76,10 @@ MESSAGES = {
     "resent": Resent("door", 8, bytes.fromhex("970103a4646f6f7207909080")),
     "clock": Clock("door", 8, 2.01, 12.5, 2, True, {"window": -0.25}),
     "clock that never jumped": Clock("door", 8, 2.01, None, 0, False, {}),
+    # From 0.2 on.
+    "scans with earlier ones": Scans("door", 8, _SCANS, _EARLIER),
+    "particles with scans": Particles("door", 8, ParticleMessage(_CLOUDS[2:]), _SCANS),
+    "report with earlier scans, a target at rest and what was learnt": Report(
+        "door", 8, _SCANS, _RESTING, Health(learnt=_LEARNT, scan_delay=0.5), None, _EARLIER
+    ),
 }

@@ -17,7 +17,7 @@ from websockets.sync.client import connect
 from emulator.cluster.local_site import reserve_address
 from meshtrack import load_site
 from meshtrack.formats.documents import dump_document
-from tests.compatibility.release import FILES
+from tests.compatibility.release import FILES, SECOND
 
 
 class Process:
@@ -107,7 +107,7 @@ def merged(*shapes):
 
 
 def _live_site(resources, folder, broker, center):
-    """One node that sees one target, which stands in a zone."""
+    """One node that sees one target, which stands in a zone and beside a line."""
     node = {"id": "door", "position": [0, 0], "publish": reserve_address(resources)}
     square = [[-3, -3], [3, -3], [3, 4], [-3, 4]]
     document = {
@@ -115,6 +115,9 @@ def _live_site(resources, folder, broker, center):
         "sensor": {"driver": "replay"},
         "node": [node],
         "zone": [{"name": "desk 1/2", "polygon": square}],
+        "line": [{"name": "way in", "points": [[-1, 1], [-1, 3]]}],
+        "wall": [{"points": [[-3, -3], [3, -3]]}],
+        "plan": {"image": str(SECOND.files / "plan.png"), "bounds": [-3, -3, 3, 4]},
         "mqtt": {"address": broker.address},
     }
     if center:
@@ -175,13 +178,15 @@ def lone_agent(resources, folder):
 def center(resources, folder):
     site, subscriber = _live_site(resources, folder, broker := Broker(resources), center=True)
     Process(resources, folder / "agent", "agent", site, "--node", "door")
-    program = Process(resources, folder / "center", "center", site, "--http", 0, "--jsonl", "-")
+    options = ["--http", 0, "--jsonl", "-", "--history", folder / "history.sqlite"]
+    program = Process(resources, folder / "center", "center", site, *options)
     http = program.http(resources)
     stranger = resources.enter_context(subscriber.context.socket(zmq.DEALER))
     stranger.linger = 0
     stranger.connect(f"tcp://{load_site(site).center.address}")
     stranger.send(b"garbled")  # so that the metric of dropped messages has a label
     paths = ["/api/site", "/api/tracks", "/api/nodes", "/api/particles?node=door", "/healthz"]
+    paths += ["/api/counts", "/api/history", "/api/heatmap"]
 
     def look():
         families = text_string_to_metric_families(http.get("/metrics").text)
@@ -194,6 +199,10 @@ def center(resources, folder):
             **_feeds(program, broker, subscriber),
             **{path: _answer(http.get(path)) for path in [*paths, "/api/particles?node=nobody"]},
             "/": http.get("/").headers["content-type"].partition(";")[0],
+            "/api/plan": http.get("/api/plan").headers["content-type"],
+            "/api/history.csv": dict.fromkeys(
+                http.get("/api/history.csv").text.splitlines()[0].split(","), 1
+            ),
             "/api/stream": _frame(http),
             "/metrics": metrics,
             "routes": _routes(http),
@@ -221,6 +230,7 @@ def replay(resources, folder):
     order = _answer(http.post("/api/control/playback", json={"paused": True, "position": 3, "speed": 2}))
     return program, lambda: {
         "/api/control/playback": order,
+        **{path: _answer(http.get(path)) for path in ["/api/activity", "/api/trails?step=6"]},
         "/api/stream": _frame(http),
         "routes": _routes(http),
     }

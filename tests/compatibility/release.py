@@ -1,14 +1,28 @@
-"""The release's files, and a comparison that allows additions."""
+"""The releases' files, and a comparison that allows additions."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 
-COMMIT = "7b8f7a1"
-FILES = Path(__file__).with_name("release_0_1")
+
+@dataclass(frozen=True)
+class Release:
+    name: str
+    commit: str
+    wire_module: str
+
+    @property
+    def files(self):
+        return Path(__file__).with_name(f"release_{self.name.replace('.', '_')}")
+
+    def pinned(self, name):
+        return json.loads((self.files / f"{name}.json").read_text(encoding="utf-8"))
 
 
-def pinned(name):
-    return json.loads((FILES / f"{name}.json").read_text(encoding="utf-8"))
+FIRST = Release("0.1", "7b8f7a1", "meshtrack.wire")
+SECOND = Release("0.2", "cc97823", "meshtrack.network.wire")
+RELEASES = [FIRST, SECOND]
+FILES = FIRST.files
 
 
 def lost(then, now, place=""):

@@ -1,8 +1,8 @@
-"""Whatever called the release, from Python or from a shell, can still call in the same way."""
+"""Whatever called a release, from Python or from a shell, can still call in the same way."""
 
 import meshtrack
 from tests.compatibility.names import commands, python_names
-from tests.compatibility.release import lost, pinned
+from tests.compatibility.release import lost
 
 
 def broken_calls(then, now):
@@ -23,17 +23,17 @@ def broken_calls(then, now):
     return lost(kept, now) + demanded
 
 
-def test_the_python_names_are_there_and_take_the_same_arguments():
+def test_the_python_names_are_there_and_take_the_same_arguments(release):
     now = python_names()
-    for name, then in pinned("python").items():
+    for name, then in release.pinned("python").items():
         assert not broken_calls(then["calls"], now[name]["calls"]), name
         assert not lost(then["members"], now[name]["members"]), name
         assert set(now[name]["abstract"]) <= set(then["abstract"]), name
     assert issubclass(meshtrack.InputError, ValueError)
 
 
-def test_the_commands_are_there_and_take_the_same_arguments_and_flags():
-    assert not broken_calls(pinned("commands"), commands())
+def test_the_commands_are_there_and_take_the_same_arguments_and_flags(release):
+    assert not broken_calls(release.pinned("commands"), commands())
 
 
 def test_the_comparison_allows_optional_additions_and_nothing_else():

@@ -1,4 +1,4 @@
-"""Boards are upgraded one at a time, so the release and this version must understand each other."""
+"""Boards are upgraded one at a time, so each release and this version must understand each other."""
 
 import dataclasses
 import json
@@ -17,16 +17,19 @@ from meshtrack.network.fingerprint import fingerprint
 from meshtrack.network.wire import encode, open_envelope, read_body
 from tests.compatibility.messages import MESSAGES
 from tests.compatibility.outputs import Process
-from tests.compatibility.release import FILES, pinned
+from tests.compatibility.release import FILES, RELEASES
 
-# Runs in the release, so these are the release's module names. It reads messages and writes them anew.
+# Runs in a release, and is given the name of that release's module. It reads messages and writes them anew.
 ECHO = """
-import json, sys
-import meshtrack, meshtrack.wire as wire, meshtrack.wire_messages as kinds
+import importlib, json, sys
+import meshtrack
+
+wire = importlib.import_module(sys.argv[2])
 
 def echo(data):
     head = wire.open_envelope(data, ["door"], range(8))
-    if head.kind == kinds.Watch.kind:
+    if head.kind == 4:  # a watch, which has no body
+        kinds = sys.modules.get("meshtrack.wire_messages") or sys.modules["meshtrack.network.messages"]
         return wire.encode(kinds.Watch(head.sender, head.step))
     return wire.encode(wire.read_body(head, meshtrack.load_site(sys.argv[1])))
 
@@ -37,30 +40,35 @@ json.dump({name: echo(bytes.fromhex(text)).hex() for name, text in json.load(sys
 def plain(value):
     if dataclasses.is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-@pytest.mark.parametrize("name", pinned("wire"))
-def test_the_releases_bytes_are_read_as_the_same_values(name):
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [pytest.param(*each, id=f"{r.name} {each[0]}") for r in RELEASES for each in r.pinned("wire").items()],
+)
+def test_the_releases_bytes_are_read_as_the_same_values(name, text):
     sent = MESSAGES[name]
-    head = open_envelope(bytes.fromhex(pinned("wire")[name]), ["door"], [sent.kind])
+    head = open_envelope(bytes.fromhex(text), ["door"], [sent.kind])
     assert (head.kind, head.sender, head.step) == (sent.kind, "door", 8)
     if name != "watch":  # which has no body
         assert plain(read_body(head, load_site(FILES / "site.toml"))) == plain(sent)
 
 
-def test_the_release_reads_our_bytes_as_the_same_values(release_source):
-    ours = json.dumps({name: encode(message).hex() for name, message in MESSAGES.items()})
-    command = [sys.executable, "-c", ECHO, FILES / "site.toml"]
+def test_the_release_reads_our_bytes_as_the_same_values(release, release_source):
+    ours = json.dumps({name: encode(MESSAGES[name]).hex() for name in release.pinned("wire")})
+    command = [sys.executable, "-c", ECHO, FILES / "site.toml", release.wire_module]
     echoed = subprocess.check_output(command, input=ours, text=True, cwd=release_source)
-    assert json.loads(echoed) == pinned("wire")
+    assert json.loads(echoed) == release.pinned("wire")
 
 
-@pytest.mark.parametrize("file", pinned("fingerprints"))
-def test_a_sites_fingerprints_start_as_the_releases_do(file):
-    site, then = load_site(FILES / file), pinned("fingerprints")[file]
+@pytest.mark.parametrize("file", ["site.toml", "export/site.toml"])
+def test_a_sites_fingerprints_start_as_the_releases_do(release, file):
+    site, then = load_site(release.files / file), release.pinned("fingerprints")[file]
     assert {node: fingerprint(site, node).hex()[: len(text)] for node, text in then.items()} == then
 
 
