@@ -118,9 +118,3 @@ class Child:
     def log_tail(self) -> str:
         lines = self.log_file.read_text(errors="replace").splitlines()[-_LOG_TAIL:]
         return "".join(f"\n    {line}" for line in lines)
-
-
-def describe_exit(status: int) -> str:
-    if status < 0:
-        return f"was killed by signal {-status} ({signal.strsignal(-status)})"
-    return f"exited with status {status}"

@@ -1,13 +1,13 @@
 """A site moved to free loopback ports, with every sensor fed or played by the emulator."""
 
 import logging
-import socket
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from deploy.local.system import reserve_address
 from meshtrack.formats.documents import dump_document
 from meshtrack.network.hosts import is_loopback
 from meshtrack.site import Node, Site, load_site
@@ -74,11 +74,3 @@ def _keep_feeds_local(document: dict[str, Any], folder: Path) -> None:
                 log.info("[%s] is left out of the emulation: %s is not a loopback address", table, address)
     for key in {"password_file", "ca_file"} & document.get("mqtt", {}).keys():
         document["mqtt"][key] = str((folder / document["mqtt"][key]).resolve())  # the site file moves
-
-
-def reserve_address(holder: ExitStack) -> str:
-    """A free loopback address, kept bound but idle until ``holder`` closes."""
-    reservation = holder.enter_context(socket.socket())
-    reservation.bind(("127.0.0.1", 0))
-    reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    return f"127.0.0.1:{reservation.getsockname()[1]}"

@@ -3,18 +3,18 @@
 import json
 import logging
 import re
-import resource
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
 import zmq
 
-from emulator.cluster.child import Child, describe_exit
+from deploy.local.system import allow_open_files, describe_exit
+from emulator.cluster.child import Child
 from emulator.cluster.local_site import write_local_site
 from emulator.cluster.terminals import Terminals
 from meshtrack.network.keygen import make_key, open_folder
@@ -158,11 +158,3 @@ def _fresh_keys(site: Site, stack: ExitStack) -> Path:
     for holder in board_holders(site):
         make_key(folder, holder)
     return folder.path
-
-
-def allow_open_files(site: Site) -> None:
-    count = 20 * len(site.nodes) + 256
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < count:
-        with suppress(ValueError, OSError):  # the run may fit all the same, and says so if it does not
-            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

@@ -9,11 +9,12 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from deploy.local.system import allow_open_files
 from emulator.cluster import summary
 from emulator.cluster.child import Child
 from emulator.cluster.outputs import Outputs, dashboard_options
 from emulator.cluster.playback import bring_up, in_laps, in_lockstep, in_real_time
-from emulator.cluster.processes import Cluster, allow_open_files, running_cluster
+from emulator.cluster.processes import Cluster, running_cluster
 from emulator.cluster.progress import Display, progress_display
 from emulator.cluster.terminals import Terminals
 from emulator.device_models import MODELS

@@ -29,7 +29,7 @@ TASKS = {
         "deploy": ("deploy.command", "Make keys, and install the agents on boards."),
     },
     "Track live": {
-        "run": ("emulator.commands.run", "Run a whole site on this machine."),
+        "run": ("deploy.local.command", "Run a whole site on this machine."),
         "agent": ("node_agent.command", "Run one node."),
         "center": ("fusion_center.command", "Run the fusion center, with the dashboard."),
     },

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from emulator.cluster.one_machine import one_machine_site, service_unit
-from emulator.cluster.processes import allow_open_files
-from emulator.cluster.supervisor import Supervisor
+from deploy.local.one_machine import one_machine_site, service_unit
+from deploy.local.supervisor import Supervisor
+from deploy.local.system import allow_open_files
 from fusion_center.history import DEFAULT_DAYS, DaysOption, HistoryOption
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
 from fusion_center.web.options import CertificateOption, HttpOption, KeyOption, NoHttpOption, TokenFileOption

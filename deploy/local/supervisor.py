@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import meshtrack
-from emulator.cluster.child import describe_exit
+from deploy.local.system import describe_exit
 from meshtrack.errors import InputError
 from meshtrack.runtime.event_loop import EventLoop
 

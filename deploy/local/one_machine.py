@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from emulator.cluster.local_site import reserve_address
+from deploy.local.system import reserve_address
 from meshtrack.formats.documents import dump_document
 from meshtrack.network.hosts import is_loopback
 from meshtrack.site import Site

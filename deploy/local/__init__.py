@@ -1,0 +1,1 @@
+"""``meshtrack run``: a real site on one machine."""
