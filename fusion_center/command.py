@@ -1,11 +1,11 @@
 """``meshtrack center``."""
 
 import socket
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from ssl import SSLContext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,6 +24,7 @@ from fusion_center.web.options import (
     HttpOption,
     KeyOption,
     NoHttpOption,
+    ProxyOption,
     TokenFileOption,
     read_certificate,
     read_token,
@@ -58,6 +59,7 @@ def center(
     seed: SeedOption = 0,
     http: HttpOption = None,
     token_file: TokenFileOption = None,
+    trusted_proxy: ProxyOption = None,
     tls_cert: CertificateOption = None,
     tls_key: KeyOption = None,
     no_http: NoHttpOption = False,
@@ -87,9 +89,9 @@ def center(
         raise InputError(
             f'{site.source} has no center; add [center] with address = "127.0.0.1:5600" or alike'
         )
-    wants_http = bool(http or token_file or tls_cert)
+    wants_http = bool(http or token_file or tls_cert or trusted_proxy)
     if no_http and wants_http:
-        raise InputError("--no-http excludes --http and --token-file, and --tls-cert too")
+        raise InputError("--no-http excludes --http and --token-file, and --tls-cert and --trusted-proxy too")
     tls = read_certificate(tls_cert, tls_key)
     no_dashboard = "no dashboard" if no_http else why_no_dashboard(required=wants_http)
     token = None if no_dashboard or emulator_fd else read_token(token_file)
@@ -98,7 +100,8 @@ def center(
         reports = service.links.listen(
             zmq.ROUTER, site.center.address, "the center", allowed=lambda known: known.of_nodes(site.nodes)
         )
-        listener = None if no_dashboard else _listener(http, token, tls, http_socket, service.resources)
+        opening = listen(http, token, tls, trusted_proxy) if http_socket is None else _inherit(http_socket)
+        listener = None if no_dashboard else keep(opening)
         inbox = Inbox(reports, site, site.nodes, (Report.kind, Resent.kind), service.loop)
         new_filter = partial(make_filter, site, site.filter.center, seed=seed)
         probation = PROBATION if emulator_fd is None else 0
@@ -144,12 +147,10 @@ def center(
                 dashboard.show(_with_warnings(shown, recorder, keeper))
 
 
-def _listener(
-    address: str | None, token: str | None, tls: SSLContext | None, inherited: int | None, stack: ExitStack
-) -> Listener:
-    if inherited is None:
-        return stack.enter_context(listen(address, token, tls))
-    return Listener(stack.enter_context(socket.socket(fileno=inherited)))
+@contextmanager
+def _inherit(descriptor: int) -> Iterator[Listener]:
+    with socket.socket(fileno=descriptor) as server:
+        yield Listener(server)
 
 
 def _with_warnings(snapshot: Snapshot, recorder: "Recorder | None", keeper: Keeper | None) -> Snapshot:

@@ -12,7 +12,14 @@ from deploy.local.supervisor import Supervisor
 from deploy.local.system import allow_open_files
 from fusion_center.history import DEFAULT_DAYS, DaysOption, HistoryOption
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
-from fusion_center.web.options import CertificateOption, HttpOption, KeyOption, NoHttpOption, TokenFileOption
+from fusion_center.web.options import (
+    CertificateOption,
+    HttpOption,
+    KeyOption,
+    NoHttpOption,
+    ProxyOption,
+    TokenFileOption,
+)
 from meshtrack.errors import InputError
 from meshtrack.network.keys import folder_in_use
 from meshtrack.runtime.event_loop import Stopped, stoppable_loop
@@ -27,6 +34,7 @@ def run(
     seed: SeedOption = 0,
     http: HttpOption = None,
     token_file: TokenFileOption = None,
+    trusted_proxy: ProxyOption = None,
     tls_cert: CertificateOption = None,
     tls_key: KeyOption = None,
     no_http: NoHttpOption = False,
@@ -59,6 +67,7 @@ def run(
             "jsonl": jsonl,
             "http": http,
             "token-file": token_file,
+            "trusted-proxy": trusted_proxy,
             "tls-cert": tls_cert,
             "tls-key": tls_key,
             "no-http": no_http,

@@ -21,6 +21,7 @@ class Listener:
     socket: socket.socket
     host: str = "127.0.0.1"  # as the user wrote it, without brackets
     tls: SSLContext | None = None
+    proxy: str | None = None  # the IP address from which requests need no token
 
     @property
     def port(self) -> int:
@@ -33,10 +34,14 @@ class Listener:
 
 
 @contextmanager
-def listen(address: str | None, token: str | None, tls: SSLContext | None = None) -> Iterator[Listener]:
+def listen(
+    address: str | None, token: str | None, tls: SSLContext | None = None, proxy: str | None = None
+) -> Iterator[Listener]:
     host, port = _split(str(DASHBOARD_PORT) if address is None else address)
     ip = ip_of(host) or ipaddress.IPv4Address(0)  # as on the links, a name stands for every interface
-    if not (ip.is_loopback or token):
+    if proxy is not None and ((peer := ip_of(proxy)) is None or peer.is_unspecified):
+        raise InputError(f"--trusted-proxy {proxy}: expected the IP address that the proxy connects from")
+    if not (ip.is_loopback or token or proxy):
         raise InputError(
             f"--http {address} is not a loopback address, so it needs a token: "
             f"give --token-file FILE, or set {TOKEN_VARIABLE}"
@@ -55,7 +60,7 @@ def listen(address: str | None, token: str | None, tls: SSLContext | None = None
     with server:
         server.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
         server.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        yield Listener(server, host, tls)
+        yield Listener(server, host, tls, proxy)
 
 
 def _split(address: str) -> tuple[str, int]:

@@ -1,9 +1,10 @@
-"""Who may talk to the server: the checks of host, origin and token, before any route."""
+"""Who may talk to the server: the checks of peer, host, origin and token, before any route.
+
+A reverse proxy may serve it under any name and path: every address in an answer is relative.
+"""
 
 import hashlib
 import hmac
-import socket
-from collections.abc import Iterable
 from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
@@ -11,12 +12,12 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from meshtrack.network.hosts import ip_of
+from meshtrack.network.hosts import ip_of, is_loopback
 
 _LARGEST_BODY = 4096
 _HEADERS = {
     "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'",
     "x-content-type-options": "nosniff",
     "referrer-policy": "same-origin",
     "cross-origin-resource-policy": "same-origin",
@@ -25,12 +26,11 @@ _HEADERS = {
 
 
 class Guard:
-    """``names`` are this machine's, besides its host name. They count only when there is a token."""
+    """``proxy`` is the IP address of a reverse proxy that signs its users in, and so needs no token."""
 
-    def __init__(self, app: ASGIApp, token: str | None, names: Iterable[str], port: int) -> None:
+    def __init__(self, app: ASGIApp, token: str | None, port: int, proxy: str | None = None) -> None:
         self._app, self._token = app, token
-        short = socket.gethostname().partition(".")[0]
-        self._names = {name.lower() for name in (*names, socket.gethostname(), short, f"{short}.local")}
+        self._proxy = None if proxy is None else ip_of(proxy)
         self._cookie_name = f"meshtrack-{port}"  # browsers share a host's cookies among its ports
         self._cookie = _digest(token or "")
 
@@ -50,28 +50,25 @@ class Guard:
             await self._app(scope, receive, send)
 
     def _refusal(self, request: HTTPConnection) -> Response | None:
-        headers = request.headers
-        host, origin = headers.get("host", "").lower(), headers.get("origin")
-        if not self._is_ours(host):
-            return _error(403, "this server does not answer to that host name; use its address")
-        if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}"):
-            return _error(403, "pages from other origins are refused")
-        if self._token and not self._is_authorised(request):
+        headers, peer = request.headers, request.client.host if request.client else ""
+        vouched_for = self._proxy is not None and ip_of(peer) == self._proxy
+        hosts = [headers.get("host", "").lower()]
+        if self._token or vouched_for:
+            # Another site's page cannot add this header: its browser would ask first, and be refused.
+            hosts.append(_first(headers.get("x-forwarded-host", hosts[0])))
+        elif self._proxy and not (is_loopback(peer) and request.scope["path"] == "/healthz"):
+            return _error(403, "this server answers only to its proxy")
+        elif not _names_loopback(hosts[0]):
+            return _error(403, "without a token, this server answers only to a loopback address")
+        origins = [f"{scheme}://{host}" for scheme in ("http", "https") for host in hosts]
+        if "origin" in headers and headers["origin"].lower() not in origins:
+            return _error(403, "pages from other origins are refused; a proxy must pass the Host header on")
+        if self._token and not (vouched_for or self._is_authorised(request)):
             advice = "a token is needed: open /?token=TOKEN, or send 'Authorization: Bearer TOKEN'"
             return JSONResponse({"detail": advice}, 401, {"www-authenticate": "Bearer"})
         if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > _LARGEST_BODY:
             return _error(413, f"expected a Content-Length of at most {_LARGEST_BODY}")
         return None
-
-    def _is_ours(self, host: str) -> bool:
-        """A foreign name may be one that a web page has pointed at this machine (DNS rebinding)."""
-        try:
-            name = urlsplit(f"//{host}").hostname or ""
-        except ValueError:
-            return False
-        if ip := ip_of(name):
-            return ip.is_loopback or bool(self._token)
-        return bool(self._token) and name in self._names
 
     def _is_authorised(self, request: HTTPConnection) -> bool:
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
@@ -81,12 +78,32 @@ class Guard:
 
     def _welcome(self, request: HTTPConnection) -> Response | None:
         """Trade the token in the page's address for a cookie."""
-        if not (self._token and request.scope["path"] == "/" and "token" in request.query_params):
+        asks = request.scope["path"] == "/" and "token" in request.query_params
+        if not (self._token and asks and self._is_authorised(request)):
             return None
         response = RedirectResponse("./", 303)
-        secure = request.scope["scheme"] == "https"
-        response.set_cookie(self._cookie_name, self._cookie, secure=secure, httponly=True, samesite="lax")
+        secure = _first(request.headers.get("x-forwarded-proto", request.scope["scheme"])) == "https"
+        # With no path, the cookie is for the page's folder, and so not for others behind the same proxy.
+        response.set_cookie(
+            self._cookie_name, self._cookie, path=None, secure=secure, httponly=True, samesite="lax"
+        )
         return response
+
+
+def _names_loopback(host: str) -> bool:
+    """Another name may be one that a web page has pointed at this machine (DNS rebinding).
+
+    Such a page has neither the token nor its cookie, so this matters only where there is no token.
+    """
+    try:
+        return is_loopback(urlsplit(f"//{host}").hostname or "")
+    except ValueError:
+        return False
+
+
+def _first(values: str) -> str:
+    """What the proxy nearest to the browser wrote in a header."""
+    return values.partition(",")[0].strip().lower()
 
 
 def _digest(token: str) -> str:

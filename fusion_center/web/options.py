@@ -34,6 +34,15 @@ TokenFileOption = Annotated[
         f"clients must give. Default: ${TOKEN_VARIABLE}, if it is set.",
     ),
 ]
+ProxyOption = Annotated[
+    str | None,
+    typer.Option(
+        "--trusted-proxy",
+        metavar="IP",
+        help="The address of a reverse proxy that signs its users in. It needs no token, and if there is "
+        "none, nobody else is admitted.",
+    ),
+]
 CertificateOption = Annotated[
     Path | None,
     typer.Option("--tls-cert", metavar="FILE", help="Serve HTTPS with this certificate, in PEM form."),

@@ -21,7 +21,6 @@ from fusion_center.web.guard import Guard
 from fusion_center.web.latest import Latest
 from fusion_center.web.routes import MAX_STREAMS, make_app
 from meshtrack.site import Site
-from meshtrack.site.schema import split_address
 
 _TIME_TO_FLUSH = 0.3  # seconds that clients get, at the end, to take their last frame
 
@@ -61,8 +60,7 @@ def serving(
     mimetypes.add_type("text/javascript", ".js")  # whatever the system's table says: modules need it
     latest = Latest(Framer(site, stage, playback))
     app = make_app(site, latest, watchlist or Watchlist(site), stage, playback, history)
-    names = [listener.host, *([split_address(site.center.address)[0]] if site.center else [])]
-    server = uvicorn.Server(_config(Guard(app, token, names, listener.port), listener.tls))
+    server = uvicorn.Server(_config(Guard(app, token, listener.port, listener.proxy), listener.tls))
     loop = asyncio.new_event_loop()
 
     def run() -> None:
