@@ -32,8 +32,12 @@ class Scan:
     """The id of the node."""
     detections: Floats
     """An array with a row of x, y for each detection, in metres."""
+    scores: Floats | None = None
+    """The detector's confidence in each detection, from 0 to 1, if it gives any."""
 
-    def __init__(self, time: float | datetime, node: str, detections: ArrayLike = ()) -> None:
+    def __init__(
+        self, time: float | datetime, node: str, detections: ArrayLike = (), scores: ArrayLike | None = None
+    ) -> None:
         if isinstance(time, datetime) and time == time:  # pandas' NaT differs from itself
             time = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
         if not (isinstance(time, float | int | Real) and isinstance(node, str)):
@@ -50,6 +54,19 @@ class Scan:
         if not math.isfinite(time) or (len(points) and not np.isfinite(points).all()):
             raise InputError(f"the scan of node {node!r} at time {time} holds a number that is not finite")
         vars(self).update(time=float(time), node=node, detections=points)
+        if scores is not None:
+            vars(self)["scores"] = _checked_scores(scores, len(points), node)
+
+
+def _checked_scores(scores: ArrayLike, count: int, node: str) -> Floats:
+    expected = f"scores of node {node!r} must be one number from 0 to 1 for each of its {count} detections"
+    try:
+        values = np.array(scores, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{expected}: {error}") from None
+    if values.shape != (count,) or not all(0 <= value <= 1 for value in values.tolist()):
+        raise InputError(f"{expected}, not {np.array2string(values, threshold=6)}")
+    return values
 
 
 def by_node(scans: Iterable[Scan]) -> defaultdict[str, list[Scan]]:

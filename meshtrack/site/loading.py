@@ -57,7 +57,7 @@ def _resolve(file: SiteFile, source: Path) -> Site:
         targets=file.targets,
         filter=file.filter,
         center=file.center,
-        zones=tuple(Zone(zone.name, Polygon(zone.polygon), zone.margin) for zone in file.zone),
+        zones=tuple(Zone(z.name, Polygon(z.polygon), z.margin, z.still_time, z.exit) for z in file.zone),
         lines=tuple(file.line),
         walls=Walls.of((wall.points, wall.blocks) for wall in file.wall),
         plan=file.plan,

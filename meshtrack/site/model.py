@@ -58,6 +58,8 @@ class Zone:
     name: str
     polygon: Polygon
     margin: float
+    still_time: float | None = None  # if it differs from the site's
+    exit: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -206,6 +206,9 @@ class Sensor(Table):
     """The mean number of false detections in a scan, over the whole footprint."""
     period: Seconds | None = None
     """[s] The time between two scans. Default: the site's ``step``."""
+    slots: int | None = Field(default=None, ge=1, le=10_000)
+    """The most detections that a scan can hold. A full scan is no sign that a further target is absent.
+    Default: the driver's, or no limit."""
     driver: str = "feed"
     """Where the agent gets its scans: one of the drivers below, or one that you have installed."""
     port: str | None = None
@@ -258,6 +261,11 @@ class ZoneTable(Table):
     margin: float = Field(default=0.5, ge=0, le=1e6)
     """[m] How far outside the polygon a target must be to have left. Keep it above the jitter of a standing
     target's track."""
+    still_time: float | None = Field(default=None, ge=0, le=1e7)
+    """[s] The longest that a target is kept undetected here. Where such zones overlap, the smallest decides.
+    Default: ``still_time`` under ``[targets]``."""
+    exit: bool = False
+    """Whether people can leave the site, and enter it, in this zone: a stair or a lift."""
 
     _name = field_validator("name")(_can_be_typed)
     _polygon = field_validator("polygon")(_encloses_something)

@@ -108,7 +108,7 @@ def find_device(name: str) -> type[Device] | None:
         raise InputError(
             f"the driver {name!r} ({target}) must subclass meshtrack.Device, and its Options Device.Options"
         )
-    if unknown := set(found.defaults) - {*PARAMETERS, "baud"}:
+    if unknown := set(found.defaults) - {*PARAMETERS, "baud", "slots"}:
         raise InputError(f"the driver {name!r} ({target}) cannot give a default for {min(unknown)!r}")
     return found
 
