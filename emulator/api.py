@@ -57,7 +57,7 @@ def track(
         arrived=as_flag(as_arrived, "as_arrived"),
         all_scans=as_flag(all_scans, "all_scans"),
     )
-    return Tracks(chain.from_iterable(run.pictures()), run.site)
+    return Tracks(chain.from_iterable(run.pictures()), run.site, run.first_step)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

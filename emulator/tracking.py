@@ -140,6 +140,7 @@ class Run:
             )
         if self._script and smooth:
             raise InputError("smoothing uses every scan, so it cannot go with faults or loss")
+        self.first_step = given.data.step_range.start
         self.steps = self._log.step_count if self._log else len(given.data.step_range)
 
     def pictures(self) -> Iterator[list[Track]]:

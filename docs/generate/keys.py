@@ -13,7 +13,7 @@ from docs.generate.source import attribute_strings, described, docstring
 from emulator.scenario_schema import ScenarioFile
 from meshtrack.formats.documents import Table
 from meshtrack.site.schema import Coordinate, Point, Sensor, SiteFile
-from meshtrack.site.sensor_settings import DEVICES, SCAN_SOURCES, find_device
+from meshtrack.site.sensor_settings import DEVICES, SCAN_SOURCES, Pixels, find_device
 
 _TYPES = {float: "number", int: "whole number", bool: "true or false", str: "text"}
 
@@ -100,7 +100,8 @@ def _type(kind: Any, rules: dict[str, Any]) -> str:
         least, most = rules.get("min_length"), rules.get("max_length")
         size = str(least) if least and least == most else limits(least, most)
         (item,) = get_args(kind)
-        items = {Coordinate: "numbers", str: "texts", Point: "points"}.get(item, "lists")
+        names = {Coordinate: "numbers", Pixels: "whole numbers", str: "texts", Point: "points"}
+        items = {**names, str | int: "texts or whole numbers"}.get(item, "lists")
         return f"list of {size} {items}"
     if _is_table(kind):
         return "table"

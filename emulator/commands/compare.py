@@ -107,11 +107,7 @@ def compare(
         for name, figures in runs.items():
             print(f"{name}, run {seed + 1} of {seeds}", file=sys.stderr)
             tracks, costs = _timed(data, name, seed, smooth)
-            scores = (
-                {}
-                if real is None
-                else score_files(tracks, real.to_dict("target"), limit, data.site).as_dict()
-            )
+            scores = {} if real is None else score_files(tracks, real, limit, data.site).as_dict()
             figures.append({"seed": seed, **scores, "ids": len({track.id for track in tracks}), **costs})
     if as_json:
         print(json.dumps(runs))

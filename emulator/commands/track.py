@@ -99,7 +99,7 @@ def track(
     if sys.stderr.isatty() and not piped:
         console = Console(stderr=True)
         pictures = with_progress(pictures, "Tracking", run.steps, console=console, transient=True)
-    with TrackWriter(out, kind, run.site.step) as writer:
+    with TrackWriter(out, kind, run.site.step, run.first_step) as writer:
         for tracks in pictures:
             writer.write(tracks)
             ids.update(found.id for found in tracks)

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from meshtrack.data.data_set import MAX_STEPS
 from meshtrack.data.inferred_site import usual_gap
+from meshtrack.data.measurements import MAX_STEPS
 from meshtrack.errors import InputError
 from meshtrack.formats.table import Rows
 from meshtrack.records import Floats, Indices
@@ -22,9 +22,14 @@ _ENOUGH = 5  # intervals, to tell a rate
 Frame = tuple[Sequence[Hashable], ArrayLike]  # the ids at one time, and their rows of x, y
 
 
-def paired_frames(truth: Rows, tracks: Rows, site_step: float | None) -> Iterator[tuple[Frame, Frame]]:
-    """Of tables that are sorted by time."""
-    times, track_times = np.unique(truth.times), np.unique(tracks.times)
+def paired_frames(
+    truth: Rows, tracks: Rows, site_step: float | None
+) -> tuple[Iterator[tuple[Frame, Frame]], int]:
+    """Of tables that are sorted by time. Also gives how many of the tracks' rows are in no frame."""
+    track_times = np.unique(tracks.times)
+    if truth.frame:
+        truth = _with_every_frame(truth, truth.frame, track_times)
+    times = np.unique(truth.times)
     shared = _partners(times, track_times) >= 0
     step = _step_of(track_times, site_step)
     if step and _falls_between(times[~shared], track_times, step):
@@ -42,7 +47,28 @@ def paired_frames(truth: Rows, tracks: Rows, site_step: float | None) -> Iterato
             "(tracks: %.15g to %.15g s; truth: %.15g to %.15g s)",
             *(*track_times[[0, -1]], *times[[0, -1]]),
         )
-    return zip(_frames(truth, times), _frames(tracks, np.append(track_times, np.inf)[partners]), strict=True)
+    scored = np.append(track_times, np.inf)[partners]
+    unscored = int((tracks.placed & ~np.isin(tracks.times, scored)).sum())
+    return zip(_frames(truth, times), _frames(tracks, scored), strict=True), unscored
+
+
+def _with_every_frame(truth: Rows, frame: float, track_times: Floats) -> Rows:
+    """A row with no position for each frame of the sequence: from 1, to the last that either file has."""
+    first, last = np.round(truth.times[[0, -1]] / frame)
+    if last - first > MAX_STEPS:
+        raise InputError(f"the truth spans over {MAX_STEPS:,} frames")
+    known = np.round(track_times / frame)
+    known = known[(known > last - MAX_STEPS) & (known < first + MAX_STEPS)]  # others are on another clock
+    start = min(first, 1) if last <= MAX_STEPS else known.min(initial=first)
+    empty = (np.arange(start, known.max(initial=last) + 1) * frame).round(6)
+    empty = empty[_partners(empty, np.unique(truth.times)) < 0]
+    rows = Rows(
+        np.append(truth.times, empty),
+        np.append(truth.codes, np.full(len(empty), len(truth.names))),
+        np.vstack([truth.points, np.full((len(empty), 2), np.nan)]),
+        [*truth.names, ""],
+    )
+    return rows.select(np.argsort(rows.times, kind="stable"))
 
 
 def _partners(times: Floats, others: Floats) -> Indices:

@@ -9,7 +9,7 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from meshtrack.analysis.alignment import Frame, paired_frames
 from meshtrack.analysis.identities import Identities
 from meshtrack.data.track_files import read_tracks, read_truth
 from meshtrack.errors import InputError
+from meshtrack.formats.table import Rows
 from meshtrack.records import Floats
 from meshtrack.site import Site, load_site
 
@@ -104,6 +105,8 @@ class Scores:
     """1 minus the misses, false tracks and id switches for each true position."""
     id_switches: int
     """How often a target was matched with another id than before."""
+    unscored: int = 0
+    """The rows of tracks at times of which the truth says nothing. They count neither for nor against."""
 
     def as_dict(self) -> dict[str, float]:
         """All of these by name, as ``meshtrack score --json`` prints them."""
@@ -170,8 +173,9 @@ def score_files(
 ) -> Scores:
     """Score a table of tracks against a table of the truth."""
     site = None if site is None else load_site(site)
-    found, real = read_tracks(tracks, site), read_truth(truth, site)
-    return score_frames(paired_frames(real, found, None if site is None else site.step), cutoff)
+    found, real = read_tracks(tracks, site), truth if isinstance(truth, Rows) else read_truth(truth, site)
+    frames, unscored = paired_frames(real, found, None if site is None else site.step)
+    return replace(score_frames(frames, cutoff), unscored=unscored)
 
 
 def default_cutoff(site: Site) -> float:

@@ -72,4 +72,8 @@ def _report(scores: Scores, origin: str) -> str:
         "MOTA": f"{scores.mota:.3f}",
         "id switches": scores.id_switches,
     }
+    if scores.unscored:
+        figures["not scored"] = (
+            f"{scores.unscored} of the tracks' rows, at times that the truth does not list"
+        )
     return "\n".join(f"{name:18}{value}" for name, value in figures.items())

@@ -10,26 +10,18 @@ from functools import cached_property
 from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
-import numpy as np
-
-from meshtrack.data.boxes import boxes_on_the_floor
-from meshtrack.data.inferred_site import infer_site
+from meshtrack.data.measurements import read_scan_table
 from meshtrack.data.scan_table import ScanTable
-from meshtrack.errors import InputError, suggestion
+from meshtrack.errors import InputError
 from meshtrack.formats.arguments import as_path
-from meshtrack.formats.header import BOXES, GLOBE, PLANE, POLAR, SIZED_BOX, Header, Naming
 from meshtrack.formats.sources import ENDINGS, Source, as_source
-from meshtrack.formats.table import Rows, read_table
-from meshtrack.records import Floats, Indices, Scan
-from meshtrack.site import Site, SiteLike, load_site, site_from_document
-from meshtrack.site.globe import degrees_to_site
+from meshtrack.records import Scan
+from meshtrack.site import Site, SiteLike, load_site
 
 _log = logging.getLogger(__name__)
 
 SITE_FILE, MEASUREMENTS_FILE, TRUTH_FILE = FILES = ("site.toml", "measurements.csv", "truth.csv")
-MAX_STEPS = 10_000_000
 
 
 @dataclass
@@ -150,9 +142,11 @@ def load_data_set(folder: str | Path, *, site: SiteLike | None = None, measureme
 
 
 def table_in(folder: Path, name: str) -> Path:
-    """A data set's file: the CSV file of that name, or else the same in another format."""
-    others = (folder / (Path(name).stem + ending) for ending in ENDINGS)
-    return next(filter(Path.exists, others), folder / name)
+    """A data set's file: the CSV file of that name, or else the same in another format or another case."""
+    names = [Path(name).stem + ending for ending in ENDINGS]
+    folded = {file.name.lower(): file for file in sorted(folder.glob("*.*"))}
+    files = chain((folder / each for each in names), (folded[each] for each in names if each in folded))
+    return next(filter(Path.exists, files), folder / name)
 
 
 def site_beside(file: Path) -> Path | None:
@@ -163,74 +157,4 @@ def site_beside(file: Path) -> Path | None:
 
 def read_measurements(path: Source, site: Site | None) -> DataSet:
     """With no site, one is inferred. The only node of a site need not be named."""
-    naming: Naming = "doubtful" if site is None else "optional" if len(site.nodes) == 1 else "required"
-    rows, lines, header = read_table(path, "node", naming)
-    if not rows:
-        raise InputError(f"{path}: no rows below the header")
-    if site is None:
-        if header.form != PLANE:
-            raise InputError(f"{path}: {' and '.join(header.form[:2])} need a site file; only x and y do not")
-        site = site_from_document(infer_site(rows, in_frames=header.in_frames), Path("the inferred site"))
-    elif header.in_frames:
-        rows = rows.counted_in(site.step)
-    if header.is_unnamed:
-        rows = replace(rows, names=list(site.nodes))
-    return DataSet(site, _scans(path, rows, lines, header, site))
-
-
-def _scans(path: Source, rows: Rows, lines: Indices, header: Header, site: Site) -> ScanTable:
-    _check_span(path, rows, lines, site.step)
-    if len(rows) > 1 and rows.placed[:-1].all() and not rows.placed[-1]:
-        _log.warning(
-            "%s, line %d: only the last row has no position. If it was cut short, remove it: "
-            "with it, a silent node did not report, rather than saw nothing",
-            path,
-            lines[-1],
-        )
-    rows = _with_site_ids(path, rows, lines, site)
-    if header.form in BOXES:
-        points = boxes_on_the_floor(rows, lines, site, path, sized=header.form == SIZED_BOX)
-        return ScanTable(replace(rows, points=points), detections_only=bool(rows.placed.all()))
-    if header.form == GLOBE:
-        rows = replace(rows, points=degrees_to_site(rows.points, site.origin, f"{path}, line {header.line}"))
-    elif header.form == POLAR:
-        rows = replace(rows, points=_from_polar(rows, site, header.from_north))
-    return ScanTable(rows)
-
-
-def _from_polar(rows: Rows, site: Site, from_north: bool) -> Floats:
-    """Range and bearing, as seen from each row's node, as x and y."""
-    nodes = [site.nodes[name] for name in rows.names]
-    distance, bearing = rows.points[:, 0], np.radians(rows.points[:, 1])
-    if not from_north:
-        bearing *= np.array([-1 if node.sensor.mirrored else 1 for node in nodes])[rows.codes]
-        bearing += np.array([node.heading for node in nodes])[rows.codes]
-    offsets = distance[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)])
-    points: Floats = np.array([node.position for node in nodes])[rows.codes] + offsets
-    return points.round(6)
-
-
-def _with_site_ids(path: Source, rows: Rows, lines: Indices, site: Site) -> Rows:
-    """The rows with the site's spelling of each id: some systems store an accent apart from its letter."""
-    ids = list(site.nodes)
-    numbers = {normalize("NFC", name): number for number, name in enumerate(ids)}
-    numbers |= {name: number for number, name in enumerate(ids)}
-    codes = []
-    for code, name in enumerate(rows.names):
-        number = numbers.get(name, numbers.get(normalize("NFC", name)))
-        if number is None:
-            where = f"{path}, line {lines[np.argmax(rows.codes == code)]}"
-            raise InputError(f"{where}: {site.source} has no node {name[:80]!r}; {suggestion(name, ids)}")
-        codes.append(number)
-    return replace(rows, codes=np.array(codes, dtype=np.intp)[rows.codes], names=ids)
-
-
-def _check_span(path: Source, rows: Rows, lines: Indices, step: float) -> None:
-    """Refuse a file whose run would never end, as when one time is 0 and the rest are Unix times."""
-    first, last = rows.times.argmin(), rows.times.argmax()
-    if (steps := (rows.times[last] - rows.times[first]) / step) > MAX_STEPS:
-        raise InputError(
-            f"{path}: the times run from {rows.times[first]:.15g} (line {lines[first]}) to "
-            f"{rows.times[last]:.15g} (line {lines[last]}), which is {steps:,.0f} steps of {step:g} s; "
-            f"the limit is {MAX_STEPS:,}. Is one of them wrong, or not in seconds?"
-        )
+    return DataSet(*read_scan_table(path, site))

@@ -176,8 +176,10 @@ def _of_document(document: dict[str, object]) -> Kind | None:
 
 def _of_table(path: Path) -> Kind | None:
     """By the header's column of names. One that is just called ``id`` could be any, so it tells nothing."""
-    with open_lines(path, "id") as (lines, _):
-        top = list(islice(lines, MAX_TITLE_LINES + 1))
+    with open_lines(path, "id") as opened:
+        if opened.nested:
+            return Kind.TRACKS if opened.nested[0] == "tracks" else Kind.DETECTIONS
+        top = list(islice(opened.lines, MAX_TITLE_LINES + 1))
     for column, kind in (("track", Kind.TRACKS), ("target", Kind.TRUTH), ("node", Kind.DETECTIONS)):
         with suppress(InputError):
             naming: Naming = "optional" if column == "node" else "required"

@@ -11,15 +11,17 @@ from unicodedata import normalize
 import numpy as np
 
 from meshtrack.data.data_set import MEASUREMENTS_FILE, SITE_FILE, TRUTH_FILE, site_beside
+from meshtrack.data.detector import Detector, place_boxes
+from meshtrack.data.json_lines import read_pictures
 from meshtrack.data.track_writer import TRACK_COLUMNS, TrackWriter
 from meshtrack.errors import InputError
 from meshtrack.formats.cells import decimal, protect_name
 from meshtrack.formats.documents import dump_document
-from meshtrack.formats.header import GLOBE
-from meshtrack.formats.sources import MAX_BYTES, MAX_LINES, Source, as_source
-from meshtrack.formats.table import Rows, read_table
+from meshtrack.formats.header import BOXES, GLOBE, PLANE, SIZED_BOX, Header
+from meshtrack.formats.sources import MAX_BYTES, MAX_LINES, Source, as_source, open_lines
+from meshtrack.formats.table import Rows, table_of
 from meshtrack.formats.text import open_text, replace_file, write_text
-from meshtrack.records import Scan
+from meshtrack.records import Indices, Scan
 from meshtrack.site import Site, load_site
 from meshtrack.site.globe import degrees_to_site
 from meshtrack.site.plan import carry_plan
@@ -51,19 +53,17 @@ def read_truth(table: object, site: Site | Path | None = None) -> Rows:
 def _read_positions(path: Source, name_column: str, site: Site | Path | None) -> Rows:
     """The rows sorted by time and name. Nothing can be in two places at once.
 
-    Only frames, and latitude and longitude, need the site, which by default is the one beside the file.
+    Only frames, boxes, and latitude and longitude need the site, which by default is the one beside the file.
     """
     if name_column == "track" and _is_empty(path):
         return Rows(np.empty(0), np.empty(0, dtype=np.intp), np.empty((0, 2)), [])
-    rows, lines, header = read_table(path, name_column)
-    if header.form == GLOBE or header.in_frames:
-        site = site or (site_beside(path) if isinstance(path, Path) else None)
-        site = None if site is None else load_site(site)
-        if header.in_frames and site is not None:
-            rows = rows.counted_in(site.step)
-        if header.form == GLOBE:
-            origin = None if site is None else site.origin
-            rows = replace(rows, points=degrees_to_site(rows.points, origin, f"{path}, line {header.line}"))
+    with open_lines(path, name_column) as opened:
+        if opened.nested and opened.nested[0] == "tracks":
+            rows, lines = read_pictures(opened.nested[1], path, _site_of(path, site))
+        else:
+            rows, lines, header = table_of(opened, path, name_column)
+            if header.form != PLANE or header.in_frames:
+                rows = _on_the_site(rows, lines, header, path, _site_of(path, site))
     rows = _with_one_spelling(rows, name_column, path)
     ranks = np.argsort(np.argsort(np.array(rows.names, dtype=object)))
     order = np.lexsort((rows.placed, ranks[rows.codes], rows.times))
@@ -78,9 +78,35 @@ def _read_positions(path: Source, name_column: str, site: Site | Path | None) ->
     return rows
 
 
+def _site_of(path: Source, site: Site | Path | None) -> Site | None:
+    site = site or (site_beside(path) if isinstance(path, Path) else None)
+    return None if site is None else load_site(site)
+
+
+def _on_the_site(rows: Rows, lines: Indices, header: Header, path: Source, site: Site | None) -> Rows:
+    if header.in_frames and site is not None:
+        rows = rows.counted_in(site.step)
+    if header.is_mot:
+        rows = replace(rows, frame=site.step if site else 1.0)
+    if header.form == GLOBE:
+        origin = None if site is None else site.origin
+        return replace(rows, points=degrees_to_site(rows.points, origin, f"{path}, line {header.line}"))
+    if header.form in BOXES:
+        cameras = [each for each in map(Detector, site.nodes.values() if site else ()) if each.camera]
+        if len(cameras) != 1:
+            raise InputError(
+                f"{path}: has boxes in pixels and no world coordinates, so it needs a site in which one "
+                'node has frame = "image" and marks'
+            )
+        points, own, sized = np.full((len(rows), 2), np.nan), rows.placed, header.form == SIZED_BOX
+        points[own] = place_boxes(rows.select(own), lines[own], cameras[0], path, sized=sized)
+        return replace(rows, points=points)
+    return rows
+
+
 def _is_empty(path: Source) -> bool:
     """Whether it is a run with no tracks, in a format that has no header."""
-    if not isinstance(path, Path) or not {".jsonl", ".ndjson", ".mot"} & set(path.suffixes):
+    if not isinstance(path, Path) or not {".jsonl", ".ndjson", ".mot"} & {*map(str.lower, path.suffixes)}:
         return False
     with open_text(path, MAX_BYTES, MAX_LINES) if path.is_file() else nullcontext() as file:
         return file is not None and not file.read(1)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import logging
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +20,9 @@ TRACK_COLUMNS = (
 )
 FORMATS = ("csv", "tsv", "jsonl", "mot")
 _BY_ENDING = {"": "csv", ".txt": "csv", ".ndjson": "jsonl", **{f".{name}": name for name in FORMATS}}
+_UNIX = 1e8  # seconds. A later time is a date.
+
+_log = logging.getLogger(__name__)
 
 
 def track_format(path: Path, chosen: str | None = None) -> str:
@@ -37,8 +41,12 @@ def track_format(path: Path, chosen: str | None = None) -> str:
 class TrackWriter:
     """Writes a track file, which appears, or replaces an older one, only if the ``with`` block succeeds."""
 
-    def __init__(self, path: str | Path, kind: str | None = None, step: float = 1.0) -> None:
-        """MOTChallenge counts frames, each of ``step`` seconds."""
+    def __init__(
+        self, path: str | Path, kind: str | None = None, step: float = 1.0, first_step: int | None = None
+    ) -> None:
+        """MOTChallenge counts frames, each of ``step`` seconds. A run starts by default with its tracks."""
+        self._first_step = first_step
+        self._skipped: int | None = None  # the steps before frame 1
         self._kind, self._step = track_format(Path(path), kind), step
         self._opened, self._numbers = write_text(Path(path)), dict[str, int]()
 
@@ -59,8 +67,8 @@ class TrackWriter:
             covariance = [f"{value:z.5g}" for value in track.covariance]
             detected = "" if track.last_detected is None else decimal(track.last_detected)
             if self._kind == "mot":
-                frame, number = round(track.time / self._step), len(self._numbers) + 1
-                number = self._numbers.setdefault(track.id, number)
+                frame = self._frame(round(track.time / self._step))
+                number = self._numbers.setdefault(track.id, len(self._numbers) + 1)
                 self._write_row([frame, number, -1, -1, -1, -1, state[4], *state[:2], 0])
             elif self._kind == "jsonl":
                 rest = (bool(track.at_rest), float(detected) if detected else None)
@@ -72,6 +80,15 @@ class TrackWriter:
                     [decimal(track.time), name, *state, *covariance, int(track.at_rest), detected]
                 )
 
+    def _frame(self, step: int) -> int:
+        """A step's own number, unless that counts from 1970."""
+        if self._skipped is None:
+            first = step if self._first_step is None else self._first_step
+            self._skipped = first - 1 if first * self._step > _UNIX else 0
+            if self._skipped:
+                _log.warning("frames count from 1, which is the time %s", decimal(first * self._step))
+        return step - self._skipped
+
 
 class Tracks(list[Track]):
     """A list of ``Track``: those of every step of a run, in order of time.
@@ -79,9 +96,9 @@ class Tracks(list[Track]):
     Its ``site`` is the one that they were made with.
     """
 
-    def __init__(self, tracks: Iterable[Track], site: Site) -> None:
+    def __init__(self, tracks: Iterable[Track], site: Site, first_step: int | None = None) -> None:
         super().__init__(tracks)
-        self.site = site
+        self.site, self._first_step = site, first_step
 
     def __repr__(self) -> str:
         return f"<{len({track.id for track in self})} tracks in {len(self)} rows>"
@@ -105,5 +122,5 @@ class Tracks(list[Track]):
 
     def save(self, path: str | Path, format: str | None = None) -> None:
         """Write a track file. ``format`` is csv, tsv, jsonl or mot; by default the name's ending decides."""
-        with TrackWriter(as_path(path, "path"), format, self.site.step) as writer:
+        with TrackWriter(as_path(path, "path"), format, self.site.step, self._first_step) as writer:
             writer.write(self)

@@ -20,7 +20,9 @@ _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{FULLWIDTH HYPHEN-MINUS}\N{FULLWIDT
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?P<group>[,.'\s\u2019])\d{3}(?:(?P=group)\d{3})*(?P<fraction>[.,]\d+)?")
 _SHORTENED = re.compile(r"\d[.,]\d{1,5}E\+(09|1\d)")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[Tt ]")
+# With the year first, the month comes next all over the world.
+_DATE = re.compile(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)[Tt ] *(\d:)?")
+UNCOMPUTED = "#UNCOMPUTED!"  # stands for a workbook's formula that has no stored value
 
 
 def decimal(value: float, places: int = 6) -> str:
@@ -76,8 +78,9 @@ class CellReader:
         return value
 
     def time(self, cell: str, scale: float) -> float:
-        if _ISO_DATE.match(cell):
-            return self._date(cell)
+        if date := _DATE.match(cell):
+            hour = f"0{date[5]}" if date[5] else ""
+            return self._date(cell, f"{date[1]}-{date[3]:0>2}-{date[4]:0>2}T{hour}{cell[date.end() :]}")
         value = self._number(cell, "time", "seconds, or ISO 8601 such as 2025-03-01T12:00:00Z") * scale
         if not abs(value) <= MAX_TIME:
             raise ValueError(f"time is {cell!r}; expected seconds, or a unit in the header: 'time [ms]'")
@@ -85,9 +88,9 @@ class CellReader:
             raise ValueError(f"time is {cell!r}, as shortened by a spreadsheet; save it with all its digits")
         return round(value, 6)
 
-    def _date(self, cell: str) -> float:
+    def _date(self, cell: str, iso: str) -> float:
         try:
-            moment = datetime.fromisoformat(cell.upper().replace(" UTC", "Z"))
+            moment = datetime.fromisoformat(iso.upper().replace(" UTC", "Z"))
         except ValueError:
             raise ValueError(f"time is {cell[:60]!r}, which is no valid ISO 8601 time") from None
         zoned = moment.tzinfo is not None

@@ -41,6 +41,8 @@ _NAMES = {
     "width": ("width", "w bbwidth boxwidth bboxwidth"),
     "height": ("height", "h bbheight boxheight bboxheight"),
     "score": ("score", "confidence conf"),
+    "class": ("class", "classid cls"),
+    "class_name": ("classname", "label"),
     # The rest are for a list of nodes.
     "id": ("id", "node nodeid", "nodename name", "sensor sensorid sensorname device deviceid"),
     "heading": ("heading", "direction orientation facing bearing azimuth"),
@@ -88,11 +90,16 @@ class Header:
     form: tuple[str, ...]  # PLANE, GLOBE, POLAR or one of BOXES
     columns: Sequence[int]  # the leading ones, then the form's
     scales: Sequence[float]  # from each column's unit to seconds, metres, degrees or pixels
+    is_mot: bool = False  # the rows are MOTChallenge's
 
     @property
     def in_frames(self) -> bool:
         """Whether the times are the numbers of frames."""
         return _name_and_unit(self.cells[self.columns[0]], "time")[0] in _FRAMES.split()
+
+    def names(self, column: str) -> list[str]:
+        """What it calls the columns that could be this one, without their units."""
+        return [_name_and_unit(self.cells[place], column)[0] for place in _candidates(self.cells, column)]
 
     @property
     def is_unnamed(self) -> bool:
@@ -109,7 +116,7 @@ def find_header(
     lines: Iterator[str], leading: Sequence[str], path: object, naming: Naming = "required"
 ) -> Header:
     """Consume lines up to the first that names the leading columns and a position."""
-    forms = (PLANE, GLOBE, POLAR, *BOXES) if "node" in leading else (PLANE, GLOBE)
+    forms = (PLANE, GLOBE, POLAR, *BOXES) if "node" in leading else (PLANE, GLOBE, *BOXES)
     needed = leading if naming == "required" else leading[:-1]
     fewest, nearest = [*needed, *PLANE], 1
     for number, line in enumerate(islice(lines, MAX_TITLE_LINES + 1), 1):
@@ -136,7 +143,9 @@ def find_header(
                 return Header(number, delimiter, cells, form, [c[0] for c in chosen], [c[1] for c in chosen])
             if 0 < len(missing) < len(fewest):
                 fewest, nearest = missing, number
-    others = ", or ".join(f"{', '.join(form[:-1])} and {form[-1]}" for form in forms[1:4])
+    others = ", or ".join(
+        f"{', '.join(form[:-1])} and {form[-1]}" for form in forms[1 : 4 if POLAR in forms else 2]
+    )
     expected = f"expected a header with the columns {', '.join([*needed, *PLANE])} (or {others})"
     if len(fewest) > len(needed):
         raise InputError(f"{path}: no header found; {expected}")

@@ -2,20 +2,20 @@
 
 import json
 import re
-import warnings
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TextIO
-from zipfile import ZipFile
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from meshtrack.errors import InputError
 from meshtrack.formats.arguments import as_path, plain_time, wrong
+from meshtrack.formats.mot import delimiter_of, mot_lines
 from meshtrack.formats.text import open_text
+from meshtrack.formats.workbooks import workbook_rows
 from meshtrack.records import Scan, Track
 
 MAX_BYTES, MAX_LINES = 2_000_000_000, 30_000_000
@@ -25,7 +25,6 @@ ENDINGS = tuple(
 ENDINGS += (".xlsx",)
 
 _MOST_KEYS = 1000
-_MOT_ROW = re.compile(r"\s*\d+(\.0*)?\s*(,\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*){9}")
 _TABLE = "a path, a data frame, a dict of columns, or rows of time, x, y or of time, name, x, y"
 
 
@@ -94,24 +93,30 @@ def columns_of_rows(rows: list[Any], name: str, name_column: str) -> dict[str, S
     return {key: [row[place] for row in rows] for place, key in enumerate(keys)}
 
 
+class Lines(NamedTuple):
+    lines: Iterator[str]
+    made_up: bool  # the first is a header that has no number in the source
+    is_mot: bool = False
+    nested: tuple[str, TextIO] | None = None  # of JSON lines that each hold a list of rows: its key, and they
+
+
 @contextmanager
-def open_lines(source: Source, name_column: str) -> Iterator[tuple[Iterator[str], bool]]:
-    """The lines, and whether the first is a header that was made up, and so has no number in the source."""
+def open_lines(source: Source, name_column: str) -> Iterator[Lines]:
     if isinstance(source, Columns):
-        yield map(_line, chain([source.values], zip(*source.values.values(), strict=True))), True
+        yield Lines(map(_line, chain([source.values], zip(*source.values.values(), strict=True))), True)
     elif source.suffix.lower() == ".xlsx":
-        with closing(_workbook_rows(source)) as rows:
-            yield map(_line, rows), False
+        with closing(workbook_rows(source, MAX_BYTES)) as rows:
+            yield Lines(map(_line, rows), False)
     else:
         with open_text(source, MAX_BYTES, MAX_LINES) as file:
-            first = next((line for line in iter(file.readline, "") if line.strip()), "")
+            first, second, *_ = *islice(filter(str.strip, iter(file.readline, "")), 2), "", ""
             file.seek(0)
             if first.lstrip().startswith("{"):
-                yield _json_lines(file, source), True
-            elif _MOT_ROW.fullmatch(first):
-                yield _mot_lines(file, source, name_column), True
+                yield Lines(_json_lines(file, source), True, nested=_nested(file, first))
+            elif delimiter := delimiter_of(first, second):
+                yield Lines(mot_lines(file, delimiter, source, name_column), True, is_mot=True)
             else:
-                yield file, False
+                yield Lines(file, False)
 
 
 def _line(values: Iterable[Any]) -> str:
@@ -127,26 +132,13 @@ def _cell(value: Any) -> str:
     return "" if text == "<NA>" else '"' + re.sub("[\r\n]", " ", text.replace('"', '""')) + '"'
 
 
-def _workbook_rows(path: Path) -> Generator[Sequence[Any], None, None]:
-    """Of the first sheet, with the values that its formulas last had."""
-    try:
-        from openpyxl import load_workbook
-    except ModuleNotFoundError:
-        advice = "from the 'xlsx' extra: in the checkout, pip install '.[xlsx]'"
-        raise InputError(f"{path}: a workbook needs openpyxl, {advice}") from None
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions
-            if sum(part.file_size for part in ZipFile(file).infolist()) > MAX_BYTES:
-                raise ValueError(f"unpacked, it is over {MAX_BYTES / 1e6:,g} MB")
-            with closing(load_workbook(file, read_only=True, data_only=True)) as book:
-                sheet = book.worksheets[0]
-                sheet.reset_dimensions()  # some programs state them wrongly
-                yield from sheet.iter_rows(values_only=True)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-    except Exception as error:  # zip, XML and openpyxl each have their own
-        raise InputError(f"{path}: cannot be read as a workbook: {error}") from None
+def _nested(file: TextIO, first: str) -> tuple[str, TextIO] | None:
+    with suppress(ValueError, RecursionError):
+        record = json.loads(first)
+        for key in ("detections", "tracks"):
+            if str(record.get(key)).startswith("[") and not record.keys() & {"x", "y"}:
+                return key, file
+    return None
 
 
 def _json_lines(file: TextIO, path: Path) -> Iterator[str]:
@@ -170,19 +162,3 @@ def _records(file: TextIO, path: Path) -> Iterator[dict[str, Any]]:
                 f"{path}, line {number}: expected one JSON object, such as " + '{"time": 1, ...}'
             )
         yield record
-
-
-def _mot_lines(file: TextIO, path: Path, name_column: str) -> Iterator[str]:
-    """frame, id, a box, confidence, x, y, z. In the truth, a confidence of 0 leaves the row out."""
-    yield f"frame,{'unused' if name_column == 'node' else name_column},x,y\n"
-    for number, line in enumerate(file, 1):
-        cells = [cell.strip() for cell in line.split(",")]
-        if not line.strip():
-            yield "\n"
-        elif len(cells) != 10:
-            raise InputError(f"{path}, line {number}: {len(cells)} values; MOTChallenge's rows have 10")
-        elif all(re.fullmatch(r"-1(\.0*)?", cell) for cell in cells[7:]):
-            raise InputError(f"{path}, line {number}: has no world coordinates, as x, y and z are all -1")
-        else:
-            ignored = name_column == "target" and re.fullmatch(r"0(\.0*)?", cells[6])
-            yield _line([*cells[:2], *(("", "") if ignored else cells[7:9])])

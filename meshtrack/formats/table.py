@@ -3,18 +3,21 @@
 import csv
 import logging
 import math
+import sys
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meshtrack.errors import InputError
-from meshtrack.formats.cells import CellReader, is_missing, read_name
+from meshtrack.formats.cells import UNCOMPUTED, CellReader, is_missing, read_name
 from meshtrack.formats.header import BOXES, Header, Naming, find_column, find_header
-from meshtrack.formats.sources import Source, open_lines
+from meshtrack.formats.sources import Lines, Source, open_lines
 from meshtrack.records import Floats, Indices, Mask
 
 _log = logging.getLogger(__name__)
@@ -31,6 +34,9 @@ class Rows:
     points: Floats
     names: Sequence[str]
     arrivals: Floats | None = None  # of measurements: NaN where there is none, and -inf where it is no time
+    scores: Floats | None = None  # of measurements: NaN where there is none, and inf where it is no number
+    classes: NDArray[np.object_] | None = None  # of boxes: each one's names for its class, as a tuple
+    frame: float | None = None  # the seconds of a frame, if one that has no row is known to have nobody
 
     def __len__(self) -> int:
         return len(self.times)
@@ -39,9 +45,13 @@ class Rows:
     def placed(self) -> Mask:
         return ~np.isnan(self.points[:, 0])
 
+    @property
+    def class_list(self) -> list[tuple[str, ...]]:
+        return [()] * len(self) if self.classes is None else list(self.classes)
+
     def select(self, which: Mask | Indices) -> "Rows":
-        arrivals = None if self.arrivals is None else self.arrivals[which]
-        return Rows(self.times[which], self.codes[which], self.points[which], self.names, arrivals)
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{key: value[which] for key, value in arrays.items() if key != "names"})
 
     def to_dict(self, name_column: str) -> dict[str, Any]:
         names = [self.names[code] for code in self.codes.tolist()]
@@ -61,14 +71,20 @@ class Rows:
 
 
 def read_table(path: Source, name_column: str, naming: Naming = "required") -> tuple[Rows, Indices, Header]:
+    with open_lines(path, name_column) as opened:
+        return table_of(opened, path, name_column, naming)
+
+
+def table_of(
+    opened: Lines, path: Source, name_column: str, naming: Naming = "required"
+) -> tuple[Rows, Indices, Header]:
     """The rows of a table with a time, ``name_column`` and a position, and the line number of each.
 
-    Times and points are still in the header's form. Boxes have their score as a fifth column, or infinity.
+    Times and points are still in the header's form.
     """
-    with open_lines(path, name_column) as (lines, made_up):
-        header = find_header(lines, ("time", name_column), path, naming)
-        table = _TableBuilder(replace(header, line=header.line - made_up), name_column, path)
-        table.read(lines, path)
+    header = replace(find_header(opened.lines, ("time", name_column), path, naming), is_mot=opened.is_mot)
+    table = _TableBuilder(replace(header, line=header.line - opened.made_up), name_column, path)
+    table.read(opened.lines, path)
     if table.cells.assumed_utc:
         _log.warning("%s: the times have no time zone, so they are read as UTC", path)
     return *table.finish(), header
@@ -131,11 +147,19 @@ class _TableBuilder(RowReader):
 
     def __init__(self, header: Header, name_column: str, path: Source) -> None:
         super().__init__(header)
-        self._scored = header.form in BOXES
-        self._score = find_column(header, "score", path) if self._scored else None
-        self._arrival = find_column(header, "arrival", path) if name_column == "node" else None
+        self._arrival = self._score = None
+        self._class_columns: list[int] = []
+        self._is_score = "score" in header.names("score")  # a column of another name may hold anything
+        if name_column == "node":
+            self._arrival = find_column(header, "arrival", path)
+            with nullcontext() if self._is_score else suppress(InputError):
+                self._score = find_column(header, "score", path)
+        if name_column == "node" and header.form in BOXES:
+            kinds = ("class_name", *("name", "class") * bool(header.names("class")))
+            self._class_columns = [found[0] for kind in kinds if (found := find_column(header, kind, path))]
+        self._scores, self._classes = array("d"), list[tuple[str, ...]]()
         self._arrivals, self._arrival_cells = array("d"), CellReader(header.delimiter)
-        self._nowhere = [math.nan] * (len(header.form) + self._scored)
+        self._nowhere = [math.nan] * len(header.form)
         self._scales = header.scales[-len(header.form) :]
         self._unnamed = header.is_unnamed
         self._name_column = name_column
@@ -145,12 +169,15 @@ class _TableBuilder(RowReader):
 
     def _add(self, cells: list[str]) -> None:
         time, *place = (cells[i].strip() for i in self._header.columns)
+        if UNCOMPUTED in (time, *place):
+            raise ValueError(
+                "a formula has no stored value; open the workbook in a spreadsheet, recalculate and save it"
+            )
         name = UNNAMED if self._unnamed else place.pop(0)
         seconds, point = self.cells.time(time, self._header.scales[0]), self._nowhere
         if placed := not all(map(is_missing, place)):
             point = list(map(self.cells.coordinate, place, self._header.form, self._scales))
-            if self._scored:
-                point.append(self._score_in(cells))
+        score = self._score_in(cells[self._score[0]].strip(), self._score[1]) if self._score else math.nan
         if not name and (placed or self._name_column == "node"):
             raise ValueError(f"{self._name_column} is empty")
         if "\n" in name:
@@ -159,6 +186,11 @@ class _TableBuilder(RowReader):
         self._points.extend(point)
         self._codes.append(self._codes_by_name.setdefault(name, len(self._codes_by_name)))
         self._lines.append(self.cells.line)
+        if self._score:
+            self._scores.append(score)
+        if self._class_columns:
+            given = (cells[place].strip().removesuffix(".0") for place in self._class_columns)
+            self._classes.append(tuple(sys.intern(cell) for cell in given if not is_missing(cell)))
         if self._arrival:
             self._arrivals.append(self._arrival_in(cells[self._arrival[0]].strip(), self._arrival[1]))
 
@@ -169,10 +201,10 @@ class _TableBuilder(RowReader):
         except ValueError:
             return -math.inf
 
-    def _score_in(self, cells: list[str]) -> float:
-        if self._score is None or not (cell := cells[self._score[0]].strip()):
-            return math.inf
-        return self.cells.number(cell, "score", self._score[1])
+    def _score_in(self, cell: str, scale: float) -> float:
+        with nullcontext() if self._is_score else suppress(ValueError):
+            return math.nan if is_missing(cell) else self.cells.number(cell, "score", scale)
+        return math.inf
 
     def finish(self) -> tuple[Rows, Indices]:
         rows = Rows(
@@ -181,5 +213,7 @@ class _TableBuilder(RowReader):
             np.asarray(self._points).reshape(-1, len(self._nowhere)),
             [read_name(name) for name in self._codes_by_name],
             np.asarray(self._arrivals) if self._arrival else None,
+            np.asarray(self._scores) if self._score else None,
+            np.fromiter(self._classes, dtype=object) if self._class_columns else None,
         )
         return rows, np.asarray(self._lines, dtype=np.intp)

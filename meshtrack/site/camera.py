@@ -3,6 +3,8 @@
 A mark is a row of u, v in the image (right and down from the top left corner) and x, y on the floor.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,10 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from meshtrack.errors import InputError
-from meshtrack.records import Floats
+from meshtrack.records import Floats, Mask
 
 FEWEST_MARKS, MOST_MARKS = 4, 100
 INSIDE_OUT = "a box's right is less than its left, or its bottom than its top; are they a width and a height?"
+AMBIGUOUS = (
+    "x, y, width and height could start at a box's corner or at its middle; give left, top, right and bottom "
+    "(or x1, y1, x2 and y2), or left, top, width and height"
+)
+STATURE = 1.7  # metres
+_CLEARANCE = 0.4  # metres above a head. From a lower camera, a person's height decides more than their place.
+_EDGE = 0.01  # of the image's height: a box that ends this near its bottom edge is cut off there
+_STEEPEST = math.radians(70)  # a camera that looks further down shows too little perspective to be found
 # Shares of the distance between the two marks that are furthest apart.
 _STRAIGHT = 0.01  # marks this close to a line are on it
 _TOLERANCE = 0.03  # a mark that the fit misses by more, in the image and on the floor, is wrong
@@ -33,11 +43,48 @@ class Camera:
             points: Floats = mapped[:, :2] / np.where(mapped[:, 2:] > _HORIZON, mapped[:, 2:], np.nan)
         return points
 
+    def eye(self, size: Sequence[int]) -> Floats | None:
+        """The lens's x, y and height, if a lens with square pixels, centred on such an image, fits the marks.
 
-def feet_of(boxes: ArrayLike) -> Floats:
-    """The pixels on which boxes stand, from rows of left, top, right and bottom."""
-    left, _, right, bottom = np.array(boxes, dtype=np.float64).reshape(-1, 4).T
-    return np.column_stack([left / 2 + right / 2, bottom])
+        Seen from the image's middle, the floor's two axes are as long as each other and at right angles,
+        which gives the focal length f (Zhang, 2000). Taken as one complex axis c, that is c . c = 0.
+        """
+        (width, height), origin = size, self.to_floor([size[0] / 2, size[1]])[0]
+        centred = np.array([[1, 0, -width / 2], [0, 1, -height / 2], [0, 0, 1]]) @ np.linalg.inv(self.matrix)
+        view = centred @ [[1, 0, origin[0]], [0, 1, origin[1]], [0, 0, 1]]
+        u, v, depth = view[:, 0] + 1j * view[:, 1]
+        with np.errstate(all="ignore"):
+            squared = -(u**2 + v**2) / depth**2
+        if not abs(squared.imag) < squared.real / 2 < np.inf:
+            return None
+        view[:2] /= math.sqrt(squared.real)
+        east, north, shift = (view / np.linalg.norm(view[:, :2], axis=0).mean()).T
+        up = np.cross(east, north)
+        if abs(up[2]) > math.sin(_STEEPEST):
+            return None
+        x, y, z = np.linalg.solve(np.column_stack([east, north, up]), -shift)
+        return np.array([origin[0] + x, origin[1] + y, abs(z)])
+
+    def stand(self, boxes: Floats, size: Sequence[int] | None, people: Mask) -> tuple[Floats, Mask]:
+        """Where rows of left, top, right and bottom stand, or NaN, and which the bottom edge cuts off.
+
+        Such a box shows no feet. If it is one of the ``people``, its head places it.
+        """
+        left, top, right, bottom = boxes.T
+        middle = left / 2 + right / 2
+        points = self.to_floor(np.column_stack([middle, bottom]))
+        if size is None:
+            return points, np.zeros(len(boxes), dtype=bool)
+        cut = (abs(bottom - size[1]) <= _EDGE * size[1]) & (top < bottom)
+        edge, points[cut] = points.copy(), np.nan
+        headed = cut & people & (top > _EDGE * size[1])
+        if headed.any() and (eye := self.eye(size)) is not None and eye[2] >= STATURE + _CLEARANCE:
+            behind = self.to_floor(np.column_stack([middle, top])[headed])  # the floor that the head hides
+            places = eye[:2] + (behind - eye[:2]) * (1 - STATURE / eye[2])
+            # Whoever is taller than most would land where feet can be seen.
+            reach, limit = (np.linalg.norm(each - eye[:2], axis=1) for each in (places, edge[headed]))
+            points[headed] = np.where((reach < limit)[:, None], places, edge[headed])
+        return points, cut
 
 
 def fit_camera(marks: ArrayLike) -> Camera:

@@ -4,15 +4,18 @@ A driver is a subclass of ``Device``. A package registers one under the entry po
 ``meshtrack.drivers``; those that come with meshtrack are listed in ``meshtrack.site.sensor_settings``.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from meshtrack.formats.documents import Table
+from meshtrack.records import Floats
 from meshtrack.site.model import Node, Site
 
 
@@ -97,3 +100,12 @@ class Device(ABC):
     def commands(self) -> Sequence[Command]:
         """What to send after each connection. ``parse`` gets all of the data port's bytes meanwhile."""
         return ()
+
+
+def to_site_frame(points: Floats, node: Node) -> Floats:
+    """Rows of x (right) and y (forward) as the site's x and y."""
+    sine, cosine = math.sin(node.heading), math.cos(node.heading)
+    side = -1 if node.sensor.mirrored else 1
+    with np.errstate(over="ignore", invalid="ignore"):  # a Scan refuses what is not finite
+        turned: Floats = points @ np.array([[side * cosine, -side * sine], [sine, cosine]])
+        return turned + node.position

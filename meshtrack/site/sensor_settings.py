@@ -14,6 +14,8 @@ from meshtrack.site.driver import Device
 from meshtrack.site.schema import Coordinate, NodeTable, Sensor, SiteFile
 
 Mark = Annotated[list[Coordinate], Field(min_length=4, max_length=4)]
+Pixels = Annotated[int, Field(ge=1, le=100_000)]
+PEOPLE = ("person", "pedestrian", 0)  # 0 as in YOLO's models
 
 
 class FeedOptions(Table):
@@ -32,8 +34,14 @@ class FeedOptions(Table):
     ``[u, v, x, y]``. u runs right and v down from the top left corner, in pixels of the image that the
     detector sees; x and y are metres on the site. The marks alone place the detections, but ``position``,
     ``heading``, ``range`` and ``field_of_view`` still say which ground the camera covers."""
+    image_size: Annotated[list[Pixels], Field(min_length=2, max_length=2)] | None = None
+    """The width and height of that image, in pixels. With it, someone whose feet are below the image is
+    placed by their head, or left out."""
+    classes: list[str | int] = Field(default=[*PEOPLE], max_length=1000)
+    """The names or numbers of the classes to keep, of a camera's detections that have one. An empty list
+    keeps all."""
     min_score: float | None = None
-    """A camera's boxes with a lower score are left out. Default: all are kept."""
+    """Detections with a lower score are left out. Default: all are kept."""
 
     @field_validator("marks")
     @classmethod
@@ -48,6 +56,10 @@ class FeedOptions(Table):
             raise ValueError('frame = "image" needs marks: four or more of [u, v, x, y]')
         if self.frame != "image" and self.marks is not None:
             raise ValueError('marks need frame = "image"')
+        if self.marks and self.image_size:
+            for number, (u, v, _, _) in enumerate(self.marks, 1):
+                if u > self.image_size[0] or v > self.image_size[1]:
+                    raise ValueError(f"mark {number} is at pixel {u:g}, {v:g}, which is outside image_size")
         return self
 
 

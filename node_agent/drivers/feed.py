@@ -1,16 +1,13 @@
 """Scans that another program sends as JSON: ZeroMQ messages, UDP datagrams, or lines on standard input."""
 
 import logging
-import math
 import time
 from collections import Counter
 from functools import partial
-from typing import Annotated, Any, Self
 
-import numpy as np
 import zmq
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
 
+from meshtrack.data.fed import FedScan, FeedReader, parse_json
 from meshtrack.errors import InputError
 from meshtrack.network.keys import Keys
 from meshtrack.network.links import Links
@@ -19,11 +16,10 @@ from meshtrack.network.receiving import waiting_messages
 from meshtrack.records import Scan
 from meshtrack.runtime.event_loop import Source
 from meshtrack.site import Node, Site
-from meshtrack.site.camera import INSIDE_OUT, feet_of, fit_camera
 from meshtrack.site.driver import Device, Frame
 from meshtrack.site.schema import split_address
 from node_agent.drivers.connection import READ_BUDGET
-from node_agent.drivers.frames import Decoder, to_site_frame
+from node_agent.drivers.frames import Decoder
 from node_agent.drivers.interface import Driver, Tap
 from node_agent.drivers.ports import STANDARD_INPUT
 from node_agent.drivers.stream import Stream
@@ -33,72 +29,12 @@ _LARGEST = 2**20
 log = logging.getLogger(__name__)
 
 
-class _Fed(BaseModel):
-    model_config = ConfigDict(extra="ignore", frozen=True, strict=True, allow_inf_nan=False)
-
-
-class _Cartesian(_Fed):
-    x: float
-    y: float
-
-
-class _Polar(_Fed):
-    range: float = Field(ge=0)
-    bearing: float
-
-
-_CORNERS = ("left", "top", "right", "bottom")
-
-
-class _Box(_Fed):
-    left: float
-    top: float
-    right: float
-    bottom: float
-    score: float | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_a_list(cls, box: Any) -> Any:
-        return dict(zip((*_CORNERS, "score"), box, strict=False)) if isinstance(box, list) else box
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.right < self.left or self.bottom < self.top:
-            raise ValueError(INSIDE_OUT)
-        return self
-
-
-def _form(detection: Any) -> str:
-    if not isinstance(detection, dict):
-        return "<box>" if isinstance(detection, list) and len(detection) in (4, 5) else "<pair>"
-    if "x" in detection:
-        return "<cartesian>"
-    if {"range", "bearing"} & detection.keys():
-        return "<polar>"
-    return "<box>" if detection.keys() & _CORNERS else "<cartesian>"
-
-
-_Detection = Annotated[
-    Annotated[list[float], Field(min_length=2, max_length=2), Tag("<pair>")]
-    | Annotated[_Cartesian, Tag("<cartesian>")]
-    | Annotated[_Polar, Tag("<polar>")]
-    | Annotated[_Box, Tag("<box>")],
-    Discriminator(_form),
-]
-
-
-class FedScan(_Fed):
-    time: float | None = Field(default=None, ge=-1e12, le=1e12)
-    detections: list[_Detection] = Field(max_length=MAX_DETECTIONS)
-
-
 class JsonMessages(Device):
     """Takes whole messages, one a call."""
 
     def __init__(self, site: Site, node: Node) -> None:
         super().__init__(site, node)
-        self._camera = fit_camera(self.options.marks) if self.options.frame == "image" else None
+        self._reader = FeedReader(node, self.dropped)
 
     def parse(self, data: bytes, now: float) -> list[Frame]:
         if len(data) > _LARGEST:
@@ -107,42 +43,14 @@ class JsonMessages(Device):
         if not data.strip():
             return []
         try:
-            fed = FedScan.model_validate_json(data)
-        except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(str(part) for part in first["loc"] if not str(part).startswith("<"))
-            self._refuse(f"{place or 'message'}: {first['msg'].removeprefix('Value error, ')}")
-            return []
-        if self._camera is None and any(isinstance(found, _Box) for found in fed.detections):
-            self._refuse('boxes in pixels need frame = "image" and marks under [node.sensor]')
+            if len((fed := parse_json(FedScan, data)).detections) > MAX_DETECTIONS:
+                raise ValueError(f"detections: expected at most {MAX_DETECTIONS}")
+            points, _ = self._reader.read(fed)
+        except ValueError as error:
+            self._refuse(str(error))
             return []
         self.fault = None
-        points = [point for found in fed.detections if (point := self._point(found))]
         return [Frame(points, time=fed.time, in_site_frame=True)]
-
-    def _point(self, found: list[float] | _Cartesian | _Polar | _Box) -> list[float] | None:
-        if isinstance(found, _Polar):
-            bearing = math.radians(found.bearing)
-            point = [found.range * math.sin(bearing), found.range * math.cos(bearing)]
-            return list(to_site_frame(np.array(point), self.node))
-        if isinstance(found, _Box):
-            if None not in (found.score, self.options.min_score) and found.score < self.options.min_score:
-                return None
-            point = list(feet_of([found.left, found.top, found.right, found.bottom])[0])
-        else:
-            point = [found.x, found.y] if isinstance(found, _Cartesian) else found
-        if self._camera is None:
-            return point if self.options.frame == "site" else list(to_site_frame(np.array(point), self.node))
-        if np.isfinite(place := self._camera.to_floor(point)[0]).all():
-            return list(place)
-        self.dropped["box_above_horizon"] += 1
-        if self.dropped["box_above_horizon"] == 1:
-            log.warning(
-                "a box stands at pixel %g, %g, above the horizon that the marks give, and is left out; "
-                "more like it are only counted",
-                *point,
-            )
-        return None
 
     def _refuse(self, reason: str) -> None:
         self.fault = f"bad scan on the feed: {reason}"

@@ -5,23 +5,12 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
-import numpy as np
-
 from meshtrack.errors import InputError
-from meshtrack.records import Floats, Scan
+from meshtrack.records import Scan
 from meshtrack.site import Node
-from meshtrack.site.driver import Device, Frame
+from meshtrack.site.driver import Device, Frame, to_site_frame
 
 _MOST_REASONS = 32  # a health report has room for 64, the agent's own among them
-
-
-def to_site_frame(points: Floats, node: Node) -> Floats:
-    """Rows of x (right) and y (forward) as the site's x and y."""
-    sine, cosine = math.sin(node.heading), math.cos(node.heading)
-    side = -1 if node.sensor.mirrored else 1
-    with np.errstate(over="ignore", invalid="ignore"):  # a Scan refuses what is not finite
-        turned: Floats = points @ np.array([[side * cosine, -side * sine], [sine, cosine]])
-        return turned + node.position
 
 
 class InconclusiveScan(Scan):

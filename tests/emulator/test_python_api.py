@@ -137,7 +137,7 @@ def test_bare_detections_get_a_site_that_is_printed(column, run, frame, tmp_path
         ("m.xlsx", b"time,x,y\n", "cannot be read as a workbook"),
         ("m.jsonl", b'{"time": 1, "x": 2, "y": 3}\n\n{"time": 2, "x": 2}\n', "line 3: y is empty"),
         ("m.jsonl", b'{"time": 1, "x": 2, "y": 3}\n{"time', "line 2: expected one JSON object"),
-        ("m.txt", b"1,-1,5,5,9,9,0.9,-1,-1,-1\n", "line 1: has no world coordinates"),
+        ("m.txt", b"1,-1,5,5,9,9,0.9,-1,-1,-1\n", "left and top need a site file"),
         ("m.csv", b"time,x,y\n1,NA,3\n", "line 2: x is 'NA'"),
         ("m.csv", b"time,lat,lon\n1,2,3\n", "need a site file"),
     ],

@@ -83,6 +83,7 @@ def test_a_run_is_scored_at_the_true_times_only(score, caplog):
             "hota": (15 * ((1 / 3 + 1 / 4) / 5) ** 0.5 + 4 * (1 / 4 / 6) ** 0.5) / 19,
             "mota": 1 - (2 + 1 + 1) / 4,
             "id_switches": 1,
+            "unscored": 1,
         },
         abs=1e-6,
     )
