@@ -5,6 +5,7 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from dataclasses import replace
 
 from meshtrack.network.messages import MAX_DETECTIONS, MAX_SCANS, MAX_TEXT, within_scan_limits
 from meshtrack.records import Scan
@@ -82,7 +83,7 @@ class Intake:
         """The scan as this step can use it. None if it is kept for a later step, or dropped."""
         step, as_stamped = tick.step, scan
         if tick.correction:
-            scan = Scan(scan.time - tick.correction - _DOUBT, scan.node, scan.detections)
+            scan = replace(scan, time=scan.time - tick.correction - _DOUBT)
         ahead = self._site.step_at(scan.time) - step
         if ahead == 0:
             return scan

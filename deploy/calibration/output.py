@@ -31,6 +31,7 @@ def write_corrected(folder: Path, data: DataSet, calibration: Calibration) -> No
             scan.time,
             scan.node,
             fitted.to_site(number[scan.node], stated.to_local(number[scan.node], scan.detections)),
+            scan.scores,
         )
         for scan in data.scans
     )

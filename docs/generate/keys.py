@@ -100,7 +100,12 @@ def _type(kind: Any, rules: dict[str, Any]) -> str:
         least, most = rules.get("min_length"), rules.get("max_length")
         size = str(least) if least and least == most else limits(least, most)
         (item,) = get_args(kind)
-        names = {Coordinate: "numbers", Pixels: "whole numbers", str: "texts", Point: "points"}
+        names: dict[Any, str] = {
+            Coordinate: "numbers",
+            Pixels: "whole numbers",
+            str: "texts",
+            Point: "points",
+        }
         items = {**names, str | int: "texts or whole numbers"}.get(item, "lists")
         return f"list of {size} {items}"
     if _is_table(kind):

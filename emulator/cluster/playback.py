@@ -34,7 +34,10 @@ def in_laps(data: DataSet, numbers: range) -> Iterator[tuple[int, list[Scan]]]:
     for shift in range(0, len(numbers), len(data.step_range)):
         delay = shift * data.site.step
         for step, scans in islice(data.steps(), len(numbers) - shift):
-            yield step + shift, [Scan(round(s.time + delay, 6), s.node, s.detections) for s in scans]
+            yield (
+                step + shift,
+                [Scan(round(s.time + delay, 6), s.node, s.detections, s.scores) for s in scans],
+            )
 
 
 def bring_up(cluster: Cluster, first: int, show: Callable[[int], None]) -> None:

@@ -114,7 +114,7 @@ class Schedule:
         """The scans of the nodes that run, with the times that their own clocks give them."""
         now = self.corrected_at(step) if corrected else self.at(step)
         return [
-            Scan(round(scan.time + offset, 6), scan.node, scan.detections)
+            Scan(round(scan.time + offset, 6), scan.node, scan.detections, scan.scores)
             if (offset := now.offset(scan.node))
             else scan
             for scan in scans

@@ -3,7 +3,7 @@
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from pathlib import Path
 from tempfile import mkdtemp
@@ -150,5 +150,5 @@ def _on_microseconds(site: Site, step: int, scans: Sequence[Scan]) -> tuple[list
                 slots.append(slots[-1] + (scan.node <= before.node))
             all_fit &= slots[-1] < len(free) and lag(free[0]) == wanted
             times = [free[min(slot, len(free) - 1)] for slot in slots]
-        placed += [Scan(time, scan.node, scan.detections) for time, scan in zip(times, group, strict=True)]
+        placed += [replace(scan, time=time) for time, scan in zip(times, group, strict=True)]
     return placed, all_fit

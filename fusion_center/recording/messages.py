@@ -28,16 +28,22 @@ class ScanEntry(BaseModel):
     time: float
     node: str
     detections: list[Point]
+    scores: list[float] | None = None
 
     @classmethod
     def of(cls, scans: Iterable[Scan]) -> list[Self]:
         return [
-            cls(time=s.time, node=s.node, detections=[Point(x=x, y=y) for x, y in s.detections.tolist()])
+            cls(
+                time=s.time,
+                node=s.node,
+                detections=[Point(x=x, y=y) for x, y in s.detections.tolist()],
+                scores=None if s.scores is None else s.scores.tolist(),
+            )
             for s in scans
         ]
 
     def scan(self) -> Scan:
-        return Scan(self.time, self.node, [(point.x, point.y) for point in self.detections])
+        return Scan(self.time, self.node, [(point.x, point.y) for point in self.detections], self.scores)
 
 
 class TrackEntry(BaseModel):

@@ -6,8 +6,14 @@ from typing import overload
 
 import numpy as np
 
+from meshtrack.formats.sources import detections_of
 from meshtrack.formats.table import Rows
 from meshtrack.records import Floats, Scan
+
+
+def all_or_none(scores: Floats) -> Floats | None:
+    """A scan has a score for each detection, or none. NaN stands for a missing one."""
+    return scores if len(scores) and not np.isnan(scores).any() else None
 
 
 class ScanTable(Sequence[Scan]):
@@ -17,7 +23,8 @@ class ScanTable(Sequence[Scan]):
         """``detections_only``: the rows list no empty scans. By default that is so if all have a position."""
         alphabetical = {name: rank for rank, name in enumerate(sorted(rows.names))}
         ranks = np.array([alphabetical[name] for name in rows.names], dtype=np.intp)[rows.codes]
-        rows = rows.select(np.lexsort((rows.points[:, 1], rows.points[:, 0], ranks, rows.times)))
+        ties = () if rows.scores is None else (rows.scores,)
+        rows = rows.select(np.lexsort((*ties, rows.points[:, 1], rows.points[:, 0], ranks, rows.times)))
         starts = np.flatnonzero(
             (np.diff(rows.times, prepend=np.nan) != 0) | (np.diff(rows.codes, prepend=-1) != 0)
         )
@@ -26,6 +33,7 @@ class ScanTable(Sequence[Scan]):
         self._names, self._codes, self._times = rows.names, rows.codes[starts], rows.times[starts]
         self._arrivals = None if rows.arrivals is None else np.fmax.reduceat(rows.arrivals, starts)
         self._points: Floats = rows.points[placed]
+        self._scores = None if rows.scores is None else rows.scores[placed]
         self._bounds = np.concatenate([[0], np.cumsum(placed)])[np.append(starts, len(rows))]
 
     @classmethod
@@ -34,12 +42,14 @@ class ScanTable(Sequence[Scan]):
             return scans
         codes: dict[str, int] = {}
         cells = [
-            (scan.time, codes.setdefault(scan.node, len(codes)), x, y)
+            (scan.time, codes.setdefault(scan.node, len(codes)), *detection)
             for scan in scans
-            for x, y in scan.detections.tolist() or [(np.nan, np.nan)]
+            for detection in detections_of(scan)
         ]
-        table = np.array(cells, dtype=np.float64).reshape(-1, 4)
-        return cls(Rows(table[:, 0], table[:, 1].astype(np.intp), table[:, 2:], list(codes)))
+        table = np.array(cells, dtype=np.float64).reshape(-1, 5)
+        return cls(
+            Rows(table[:, 0], table[:, 1].astype(np.intp), table[:, 2:4], list(codes), scores=table[:, 4])
+        )
 
     def of_node(self, name: str) -> Iterator[Scan]:
         if name in self._names:
@@ -70,5 +80,6 @@ class ScanTable(Sequence[Scan]):
         return self._scan(chosen) if isinstance(chosen, int) else [self._scan(i) for i in chosen]
 
     def _scan(self, index: int) -> Scan:
-        points = self._points[self._bounds[index] : self._bounds[index + 1]]
-        return Scan(self._times[index], self._names[self._codes[index]], points)
+        own = slice(self._bounds[index], self._bounds[index + 1])
+        scores = None if self._scores is None else all_or_none(self._scores[own])
+        return Scan(self._times[index], self._names[self._codes[index]], self._points[own], scores)

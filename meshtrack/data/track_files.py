@@ -2,10 +2,12 @@
 
 import csv
 import logging
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryFile
 from unicodedata import normalize
 
 import numpy as np
@@ -18,7 +20,7 @@ from meshtrack.errors import InputError
 from meshtrack.formats.cells import decimal, protect_name
 from meshtrack.formats.documents import dump_document
 from meshtrack.formats.header import BOXES, GLOBE, PLANE, SIZED_BOX, Header
-from meshtrack.formats.sources import MAX_BYTES, MAX_LINES, Source, as_source, open_lines
+from meshtrack.formats.sources import MAX_BYTES, MAX_LINES, Source, as_source, detections_of, open_lines
 from meshtrack.formats.table import Rows, table_of
 from meshtrack.formats.text import open_text, replace_file, write_text
 from meshtrack.records import Indices, Scan
@@ -143,12 +145,20 @@ def write_data_set(
     with ExitStack() as files:
         draft = files.enter_context(replace_file(folder / SITE_FILE))
         draft.write_text(dump_document(carry_plan(site, folder).document()), encoding="utf-8")
-        columns = ("time", "node", "x", "y", *["arrival"] * bool(arrival))
-        write = files.enter_context(_table_writer(folder / MEASUREMENTS_FILE, columns))
+        # Only the last scan tells whether there is a column of scores, so the rows wait in a file.
+        waiting = files.enter_context(TemporaryFile("w+", encoding="utf-8", newline="", dir=folder))
+        keep, number, scored = csv.writer(waiting).writerow, repr if exact else decimal, False
         for scan in _with_an_empty_scan(scans) if exact else scans:
             came = [] if arrival is None else ["" if (time := arrival(scan)) is None else decimal(time)]
-            for x, y in scan.detections.tolist() or [(np.nan, np.nan)]:
-                write(_position_row(scan.time, scan.node, x, y, repr if exact else decimal) + came)
+            scored |= scan.scores is not None and bool(len(scan.scores))
+            for x, y, score in detections_of(scan):
+                position = _position_row(scan.time, scan.node, x, y, number)
+                keep([*position, *came, "" if math.isnan(score) else number(score)])
+        waiting.seek(0)
+        columns = ("time", "node", "x", "y", *["arrival"] * bool(arrival), *["score"] * scored)
+        write = files.enter_context(_table_writer(folder / MEASUREMENTS_FILE, columns))
+        for row in csv.reader(waiting):
+            write(row[: len(columns)])
         if truth is not None:
             write = files.enter_context(_table_writer(folder / TRUTH_FILE, ("time", "target", "x", "y")))
             for time, code, (x, y) in zip(truth.times, truth.codes, truth.points, strict=True):

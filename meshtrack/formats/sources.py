@@ -1,6 +1,7 @@
 """Every kind of table as the lines of a CSV file, so that one reader knows the columns, units and times."""
 
 import json
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -79,11 +80,19 @@ def _column(values: Any, name: str) -> Sequence[Any]:
     return listed
 
 
+def detections_of(scan: Scan) -> list[tuple[float, float, float]]:
+    """A table's x, y and score for each, with NaN for what is missing. An empty scan has one row."""
+    scores = [math.nan] * len(scan.detections) if scan.scores is None else scan.scores.tolist()
+    rows = [(x, y, score) for (x, y), score in zip(scan.detections.tolist(), scores, strict=True)]
+    return rows or [(math.nan, math.nan, math.nan)]
+
+
 def columns_of_rows(rows: list[Any], name: str, name_column: str) -> dict[str, Sequence[Any]]:
     if all(isinstance(row, Track) for row in rows):
         rows = [(track.time, track.id, track.x, track.y) for track in rows]
     elif all(isinstance(row, Scan) for row in rows):
-        rows = [(s.time, s.node, *point) for s in rows for point in s.detections.tolist() or [(None, None)]]
+        rows = [(scan.time, scan.node, *detection) for scan in rows for detection in detections_of(scan)]
+        return dict(zip(("time", name_column, "x", "y", "score"), zip(*rows, strict=True), strict=True))
     elif all(isinstance(row, Mapping) for row in rows):
         return {str(key): [row.get(key) for row in rows] for key in dict.fromkeys(chain(*rows))}
     widths = {len(row) if isinstance(row, list | tuple) or np.shape(row) else 0 for row in rows} or {4}

@@ -32,6 +32,8 @@ class Frame:
     """x is east and y north on the site, so the node's position and heading are not applied."""
     inconclusive: bool = False
     """It is evidence of nothing, so no filter gets it. ``meshtrack sensor --capture`` still lists it."""
+    scores: ArrayLike | None = None
+    """The sensor's confidence in each detection, from 0 to 1, if it gives any."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Device(ABC):
 
     defaults: ClassVar[Mapping[str, float]] = {}
     """Any of ``range``, ``field_of_view``, ``noise_std``, ``period``, ``detection_probability``,
-    ``clutter_rate`` and ``baud``. The site file overrides them."""
+    ``clutter_rate``, ``slots`` and ``baud``. The site file overrides them."""
 
     class Options(Table):
         """The driver's own keys in ``[node.sensor]``, as pydantic fields. Subclass it under this name."""

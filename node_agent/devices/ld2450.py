@@ -20,6 +20,7 @@ class Ld2450(Device):
         "field_of_view": 120.0,
         "noise_std": 0.25,
         "period": 0.1,
+        "slots": 3,
         "detection_probability": 0.75,  # with less, two people who walk together pass for three
         "clutter_rate": 3.0,  # ghosts are far fewer, but stay put, which filters do not expect of clutter
     }

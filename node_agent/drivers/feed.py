@@ -8,6 +8,7 @@ from functools import partial
 import zmq
 
 from meshtrack.data.fed import FedScan, FeedReader, parse_json
+from meshtrack.data.scan_table import all_or_none
 from meshtrack.errors import InputError
 from meshtrack.network.keys import Keys
 from meshtrack.network.links import Links
@@ -45,12 +46,12 @@ class JsonMessages(Device):
         try:
             if len((fed := parse_json(FedScan, data)).detections) > MAX_DETECTIONS:
                 raise ValueError(f"detections: expected at most {MAX_DETECTIONS}")
-            points, _ = self._reader.read(fed)
+            points, scores = self._reader.read(fed)
         except ValueError as error:
             self._refuse(str(error))
             return []
         self.fault = None
-        return [Frame(points, time=fed.time, in_site_frame=True)]
+        return [Frame(points, time=fed.time, in_site_frame=True, scores=all_or_none(scores))]
 
     def _refuse(self, reason: str) -> None:
         self.fault = f"bad scan on the feed: {reason}"

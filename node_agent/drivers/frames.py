@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from meshtrack.errors import InputError
 from meshtrack.records import Scan
@@ -69,9 +70,9 @@ class Decoder:
             return None
         kind = InconclusiveScan if frame.inconclusive else Scan
         try:
-            scan = kind(time, self._node.id, frame.detections)
+            scan = kind(time, self._node.id, frame.detections, frame.scores)
             if not frame.in_site_frame:
-                scan = kind(time, scan.node, to_site_frame(scan.detections, self._node))
+                scan = replace(scan, detections=to_site_frame(scan.detections, self._node))
         except InputError as error:
             self._failure = str(error)
             self._counts["scan_malformed"] += 1

@@ -5,6 +5,7 @@ The place in the loop follows from the clock alone, so agents that start at diff
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 from meshtrack.data.data_set import load_data_set
 from meshtrack.records import Scan
@@ -31,7 +32,7 @@ class Replay:
         self._played = step
         recorded = self._steps[step % len(self._steps)]
         shift = (step - recorded) * self._site.step
-        return [Scan(scan.time + shift, scan.node, scan.detections) for scan in self._scans.get(recorded, ())]
+        return [replace(scan, time=scan.time + shift) for scan in self._scans.get(recorded, ())]
 
     def close(self) -> None:
         self._scans.clear()

@@ -93,3 +93,18 @@ def test_a_known_clock_offset_is_taken_off_each_scan_once():
     assert [[scan.time for scan in scans] for scans in taken] == [
         [pytest.approx(SITE.time_of(step), abs=0.003)] for step in (100, 101)
     ]
+
+
+def test_scores_pass_through_a_replay_and_a_corrected_clock(tmp_path):
+    (tmp_path / "site.toml").write_text('[[node]]\nid = "a"\nposition = [0, 0]\nsensor.driver = "replay"')
+    (tmp_path / "measurements.csv").write_text("time,x,y,score\n0.75,1,0,0.5\n")
+    site = load_site(tmp_path / "site.toml")
+    intake = Intake(open_driver(site, site.node("a"), None), site, site.node("a"), EventLoop(), lambda: 100.0)
+    (scan,) = intake.take(Tick(100, 0, 0, correction=0.25))
+    assert scan.scores.tolist() == [0.5]
+
+
+@pytest.mark.parametrize(("driver", "slots"), [("ld2450", 3), ("esphome", 3), ("ld06", None)])
+def test_a_driver_brings_its_slots(driver, slots):
+    site = site_from_document({"node": [{"id": "a", "position": [0, 0], "sensor": {"driver": driver}}]})
+    assert site.node("a").sensor.slots == slots

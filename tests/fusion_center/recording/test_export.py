@@ -146,3 +146,13 @@ def test_a_recording_in_format_1_opens_whole(tmp_path):
     assert [(track.x, track.y) for track in last.center] == [(1.1606088619744992, 2.013570788367018)]
     export(FORMAT_1, tmp_path)
     assert len(load_data_set(tmp_path).scans) == 15
+
+
+def test_scores_pass_through_a_recording_into_its_export(tmp_path):
+    with open_recorder(SITE, tmp_path / "recording", 0) as recorder:
+        for step in snapshots(range(1, 4)):
+            recorder(replace(step, scans=[replace(step.scans[0], scores=[1 / step.step]), step.scans[1]]))
+    export(tmp_path / "recording", tmp_path / "data")
+    scans = load_data_set(tmp_path / "data").scans
+    assert [scan.scores.tolist() for scan in scans if scan.node == "a"] == [[1], [1 / 2], [1 / 3]]
+    assert [scan.scores for scan in scans if scan.node == "b"] == [None] * 3
