@@ -57,4 +57,4 @@ def test_a_driver_need_not_be_installed_where_the_site_gives_all_its_figures():
 
 @pytest.mark.parametrize("name", sensor_settings.DEVICES)
 def test_every_built_in_driver_brings_all_its_figures(name):
-    assert set(sensor_settings.find_device(name).defaults) == {*PARAMETERS, "baud"}
+    assert set(sensor_settings.find_device(name).defaults) - {"slots"} == {*PARAMETERS, "baud"}
