@@ -22,6 +22,6 @@ DaysOption = Annotated[
         metavar="N",
         min=1,
         max=36_500,
-        help="Delete history that is older than this many days.",
+        help="Delete history once the center has run for this many days since.",
     ),
 ]

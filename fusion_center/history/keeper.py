@@ -14,6 +14,7 @@ import numpy as np
 from fusion_center.history import store
 from fusion_center.history.store import HOUR, MINUTE, Batch
 from meshtrack.analysis.counts import Counts
+from meshtrack.analysis.counts.zones import ZoneCount
 from meshtrack.errors import InputError
 from meshtrack.site import Site
 
@@ -37,6 +38,8 @@ class Keeper:
         self._file, self._days, self._side = file, days, cell_side(site)
         self._batch, self._lock = Batch(), threading.Lock()
         self._unwritten: deque[Batch] = deque(maxlen=_MOST_BATCHES)
+        self._zones = {zone.name: zone for zone in site.zones}
+        self._unswept = math.inf  # the seconds that were added since the old was last deleted
         self._connection: sqlite3.Connection | None = None
         if file.is_dir() or not file.parent.is_dir():
             raise InputError(f"--history {file}: expected a file in a folder that exists")
@@ -45,11 +48,13 @@ class Keeper:
     def add(self, counts: Counts) -> None:
         middle, duration = counts.time - counts.duration / 2, counts.duration
         minute = int(middle // MINUTE) * MINUTE
-        present = {("zone", name): len(zone.occupants) for name, zone in counts.zones.items() if zone}
+        present = {("zone", name): self._present(name, z, counts) for name, z in counts.zones.items() if z}
         present |= {("line", name): 0 for name, line in counts.lines.items() if line}
         present |= {} if counts.total is None else {("total", ""): counts.total}
         with self._lock:
-            sums = self._batch.sums
+            sums, hour = self._batch.sums, minute - minute % HOUR
+            self._batch.ran += duration
+            self._batch.hours.add(hour)
             for (kind, name), number in present.items():
                 each = sums[minute, kind, name]
                 each.watched += duration
@@ -64,12 +69,21 @@ class Keeper:
                 sums[minute, "line", name].entered += crossed.inward
                 sums[minute, "line", name].gone += crossed.outward
             for column, row in np.floor(counts.points / self._side).clip(-1e9, 1e9).astype(int).tolist():
-                self._batch.heat[minute - minute % HOUR, self._side][column, row] += duration
+                self._batch.heat[hour, self._side][column, row] += duration
+
+    def _present(self, name: str, count: ZoneCount, counts: Counts) -> int:
+        """A zone waits a moment for a track that has gone, which is no second target beside its successor."""
+        if not count.occupants:
+            return 0
+        zone, points = self._zones[name], counts.points
+        there = int((zone.polygon.depth(points) >= -zone.margin).sum()) if len(points) else 0
+        unreported = 0 if counts.total is None else counts.total - len(points)  # the total waits for nodes
+        return min(len(count.occupants), there + max(unreported, 0))
 
     def flush(self) -> None:
         with self._lock:
             batch, self._batch = self._batch, Batch()
-        if batch.sums or batch.heat:
+        if batch.hours:
             self._unwritten.append(batch)
         try:
             self._attempt()
@@ -84,11 +98,11 @@ class Keeper:
         try:
             self._connection = connection = self._connection or store.open_for_writing(self._file)
             while self._unwritten:
-                # Only a time at which sensors were heard is believed enough to delete by.
-                if times := [key[0] for key, sums in self._unwritten[0].sums.items() if sums.watched]:
-                    store.forget(connection, min(times), self._days)
                 store.add(connection, self._unwritten[0])
-                self._unwritten.popleft()
+                self._unswept += self._unwritten.popleft().ran
+            if self._unswept >= HOUR:
+                store.forget(connection, self._days)
+                self._unswept = 0.0
         except sqlite3.Error as error:
             self._note(str(error))
         else:

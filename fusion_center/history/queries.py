@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion_center.history.store import CELL, DAY, HOUR, MINUTE, MINUTES_KEPT, QUARTER, cells_in, summed
+from fusion_center.history.store import CELL, DAY, HOUR, MINUTE, QUARTER, cells_in, summed
 from meshtrack.errors import InputError
 from meshtrack.formats.cells import protect_name
 from meshtrack.records import Floats
@@ -22,6 +22,11 @@ _SUMS = """
 SELECT place, (start - :first) / :interval, sum(watched), sum(presence), max(most), sum(entered), sum(gone),
     sum(dwell)
 FROM counts WHERE span = :span AND start >= :first AND start < :end GROUP BY 1, 2
+"""
+_ONLY_QUARTERS = f"""
+SELECT 1 FROM counts AS q WHERE span = {QUARTER} AND start > ? - {QUARTER} AND start < ? AND NOT EXISTS (
+    SELECT 1 FROM counts WHERE span = {MINUTE} AND start >= q.start AND start < q.start + {QUARTER}
+) LIMIT 1
 """
 
 
@@ -65,8 +70,7 @@ def series(
 
 
 def _interval(connection: sqlite3.Connection, period: Period, asked: int | None) -> int:
-    (newest,) = connection.execute("SELECT max(start) FROM counts WHERE span = ?", (MINUTE,)).fetchone()
-    has_minutes = newest is None or period.start >= newest - MINUTES_KEPT
+    has_minutes = not connection.execute(_ONLY_QUARTERS, (period.start, period.end)).fetchone()
     if asked is None:
         least = (period.end - period.start) / _MOST_INTERVALS
         choices = [MINUTE] * has_minutes + [QUARTER, HOUR, DAY * math.ceil(least / DAY)]

@@ -29,6 +29,19 @@ PRAGMA application_id = {APPLICATION};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+# A date can be wrong, so age is told by the seconds that centers have run with this file. ``ran`` is their
+# number when an hour was last written to. An earlier release's hours are taken to have been in a row.
+_AGES = f"""
+BEGIN;
+CREATE TABLE IF NOT EXISTS hours (start INTEGER PRIMARY KEY, ran REAL);
+INSERT OR IGNORE INTO hours
+SELECT hour, (SELECT coalesce(max(ran), 0) FROM hours)
+    - {HOUR} * max(row_number() OVER (ORDER BY hour DESC) - 2, 0)
+FROM (
+    SELECT start - start % {HOUR} AS hour FROM counts WHERE span = {QUARTER} UNION SELECT start FROM heat
+);
+COMMIT;
+"""
 _ADD = """
 INSERT INTO counts VALUES (?, ?, (SELECT id FROM places WHERE kind = ? AND name = ?), ?, ?, ?, ?, ?, ?)
 ON CONFLICT (span, start, place) DO UPDATE SET
@@ -54,6 +67,8 @@ class Sums:
 class Batch:
     """``sums`` are by minute, kind and name; ``heat`` has seconds by hour and side, then column and row."""
 
+    ran: float = 0.0  # seconds, watched or not
+    hours: set[int] = field(default_factory=set)  # in which they passed
     sums: defaultdict[tuple[int, str, str], Sums] = field(default_factory=lambda: defaultdict(Sums))
     heat: defaultdict[tuple[int, float], defaultdict[tuple[int, int], float]] = field(
         default_factory=lambda: defaultdict(lambda: defaultdict(float))
@@ -70,6 +85,7 @@ def open_for_writing(file: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA secure_delete = ON")
         if fresh:
             connection.executescript(_TABLES)
+        connection.executescript(_AGES)
     except BaseException:
         connection.close()
         raise
@@ -100,6 +116,8 @@ def _is_fresh(connection: sqlite3.Connection, file: Path) -> bool:
 def add(connection: sqlite3.Connection, batch: Batch) -> None:
     """All of it or, on an error, nothing."""
     with connection:
+        ran = running_time(connection) + batch.ran
+        connection.executemany("REPLACE INTO hours VALUES (?, ?)", ((hour, ran) for hour in batch.hours))
         places = dict.fromkeys(key[1:] for key in batch.sums)
         connection.executemany("INSERT OR IGNORE INTO places (kind, name) VALUES (?, ?)", places)
         for span in (MINUTE, QUARTER):
@@ -114,11 +132,23 @@ def add(connection: sqlite3.Connection, batch: Batch) -> None:
             connection.execute("REPLACE INTO heat VALUES (?, ?, ?)", (*key, zlib.compress(cells.tobytes())))
 
 
-def forget(connection: sqlite3.Connection, now: float, days: int) -> None:
+def running_time(connection: sqlite3.Connection) -> float:
+    return float(connection.execute("SELECT coalesce(max(ran), 0) FROM hours").fetchone()[0])
+
+
+def forget(connection: sqlite3.Connection, days: int) -> None:
+    """What was written that many days of running ago, whatever its date."""
     with connection:
-        for span, kept in ((MINUTE, min(MINUTES_KEPT, days * DAY)), (QUARTER, days * DAY)):
-            connection.execute("DELETE FROM counts WHERE span = ? AND start < ?", (span, now - kept - span))
-        connection.execute("DELETE FROM heat WHERE start < ?", (now - days * DAY - HOUR,))
+        now = running_time(connection)
+        minutes, hours = (
+            connection.execute("SELECT start FROM hours WHERE ran < ?", (now - kept,)).fetchall()
+            for kept in (min(MINUTES_KEPT, days * DAY), days * DAY)
+        )
+        for span, starts in ((MINUTE, minutes), (QUARTER, hours)):
+            ranges = ((span, start, start + HOUR) for (start,) in starts)
+            connection.executemany("DELETE FROM counts WHERE span = ? AND start >= ? AND start < ?", ranges)
+        for table in ("heat", "hours"):
+            connection.executemany(f"DELETE FROM {table} WHERE start = ?", hours)
 
 
 def cells_in(blob: bytes) -> NDArray[np.void]:

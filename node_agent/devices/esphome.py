@@ -21,6 +21,9 @@ from node_agent.devices.ld2450_holds import STUCK, Holds, Place
 
 KEY_VARIABLE = "MESHTRACK_ESPHOME_KEY"
 MOST_TARGETS = 16
+# For ESPHome's ld2450 component. Up to 2026.2 it says only once, with a zero, that a target has gone. The
+# timeout repeats that, in case the throttle has swallowed it.
+FILTERS = "[{timeout: {timeout: 300ms, value: last}}, {throttle_with_priority: 300ms}]"
 OVERDUE = 1.4  # periods without a change after which the device has had nothing to report
 _SOONEST = 0.7  # periods from one scan to the next
 _PAIRING = 0.15  # seconds for which an x waits for its y: ESPHome batches its messages for 0.1

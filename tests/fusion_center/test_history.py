@@ -2,9 +2,10 @@ import csv
 import io
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fusion_center.history.keeper import Keeper, keeping
@@ -76,20 +77,80 @@ def test_runs_add_up_whatever_the_interval(tmp_path_factory, runs):
     assert sum(cell[2] for cell in heat["cells"]) == sum(x is not None for places in runs for x in places)
 
 
-def test_what_is_too_old_goes_but_not_by_the_clock_of_a_center_that_hears_nobody(tmp_path):
+def run_for(keeper, days, start):
+    """With its sensors down, in steps of a day."""
+    for day in range(days):
+        blind = Tally(SITE).update(start + day * DAY, [], {})
+        keeper.add(replace(blind, duration=DAY))
+        keeper.flush()
+
+
+def first_minute(file, start=START):
+    found, heat = read(file, start + 240, None, start)
+    return found["interval"], found["total"]["mean"][0], len(heat["cells"])
+
+
+@pytest.mark.parametrize("earlier_release", [False, True])
+def test_what_is_too_old_goes_as_the_center_runs_on(tmp_path, earlier_release):
     with keeping(SITE, file := tmp_path / "history", 30) as keeper:
+        live(keeper, [1] * 60)
+    if earlier_release:
+        with closing(sqlite3.connect(file)) as connection:
+            connection.execute("DROP TABLE hours")
+    for days, start, left in [(7, 2, (60, 1, 1)), (2, 9, (900, 1, 1)), (20, 11, (900, 1, 1))]:
+        with closing(Keeper(SITE, file, 30)) as keeper:
+            run_for(keeper, days, START + start * DAY)
+        assert first_minute(file) == left
+    with pytest.raises(InputError, match="beyond 8 days"):
+        read(file)
+    with closing(Keeper(SITE, file, 30)) as keeper:
+        run_for(keeper, 2, START + 31 * DAY)
+    assert first_minute(file)[1:] == (None, 0)
 
-        def after(days, place):
-            live(keeper, [place] * 60, START + days * DAY)
-            keeper.flush()
-            found, heat = read(file, interval=None)
-            return found["interval"], found["total"]["mean"][0], len(heat["cells"])
 
-        assert after(0, 1) == after(999, "blind") == (60, 1, 1)
-        assert after(10, 1) == (900, 1, 1)
-        with pytest.raises(InputError, match="beyond 8 days"):
-            read(file)
-        assert after(31, 1) == (900, None, 0)
+def test_the_hours_of_an_earlier_release_keep_their_age(tmp_path):
+    with keeping(SITE, file := tmp_path / "history", 400) as keeper:
+        for hour in range(30):
+            live(keeper, [1], START + 3600 * hour)
+    with closing(sqlite3.connect(file)) as connection:
+        connection.execute("DROP TABLE hours")
+    Keeper(SITE, file, 1).close()
+    assert read(file, START + 30 * 3600, 3600)[0]["total"]["most"] == [None] * 4 + [1] * 26
+
+
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.integers(-19_000, 19_000).filter(bool), st.booleans()), min_size=1, max_size=4))
+def test_no_clock_deletes_anything_or_hides_the_present(tmp_path_factory, jumps):
+    file = tmp_path_factory.mktemp("history") / "history"
+    keeper = Keeper(SITE, file, 1)
+    for days, restarts in [(0, False), *jumps]:
+        if restarts:
+            keeper.close()
+            keeper = Keeper(SITE, file, 1)
+        live(keeper, [1] * 60, START + days * DAY)
+        keeper.flush()
+    live(keeper, [1] * 60, START + 3600)
+    keeper.flush()
+    keeper.close()
+    Keeper(SITE, file, 1).close()
+    assert first_minute(file) == first_minute(file, START + 3600) == (60, 1, 1)
+
+
+@given(st.lists(st.tuples(st.sets(st.sampled_from("abc")), st.booleans()), min_size=1, max_size=30))
+def test_a_zone_holds_no_more_than_were_there_at_once_whatever_their_ids(tmp_path_factory, pictures):
+    """One more target stands outside the zone all the while."""
+    tally, file = Tally(SITE, settled=True), tmp_path_factory.mktemp("history") / "history"
+    with keeping(SITE, file, 1) as keeper:
+        for second, (names, heard) in enumerate([(set(), True), *pictures], 1):
+            places = {"outside": -3, **dict.fromkeys(names, 2)} if heard else {}
+            tracks = [Track(0, name, x, 2, 0, 0, 1, (1, 0, 1)) for name, x in places.items()]
+            keeper.add(tally.update(START + second, tracks, {"a": Health()} if heard else {}))
+    found = read(file)[0]
+    most = max((len(names) for names, heard in pictures if heard), default=0)
+    if all(heard for _, heard in pictures):
+        assert found["zones"][NAME]["most"][0] == most
+        assert found["zones"][NAME]["mean"][0] == pytest.approx(found["total"]["mean"][0] - 1, abs=0.002)
+    assert found["zones"][NAME]["most"][0] <= min(most, found["total"]["most"][0])
 
 
 def test_a_write_that_finds_no_room_is_made_up_for_once(tmp_path):

@@ -8,11 +8,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.peers_esphome.firmware import RADAR, build
+from tests.peers_esphome.firmware import RADAR, VERSIONS, build
 
-folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/esphome").absolute()
-folder.mkdir(parents=True, exist_ok=True)
 unshare = ["unshare", "--map-root-user", "--net", "--mount", "--pid", "--fork", "--kill-child"]
 script = f'ip link set lo up && mount -t tmpfs none {RADAR.parent} && exec "$@"'
-checks = [sys.executable, "-m", "tests.peers_esphome.checks", build(folder)]
-sys.exit(subprocess.call([*unshare, "sh", "-c", script, "sh", *checks], stdin=subprocess.DEVNULL))
+for version in VERSIONS:
+    print(f"ESPHome {version}", flush=True)
+    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/esphome").absolute() / version
+    folder.mkdir(parents=True, exist_ok=True)
+    checks = [sys.executable, "-m", "tests.peers_esphome.checks", build(folder, version)]
+    if status := subprocess.call([*unshare, "sh", "-c", script, "sh", *checks], stdin=subprocess.DEVNULL):
+        sys.exit(status)

@@ -86,6 +86,17 @@ def check_scans(driver, radar, log):
     assert len(states) >= len(points)
     assert not log.buffer, log.buffer
     passed(f"another client got {len(states)} states meanwhile")
+    for extra in range(6):  # so that the last frame falls in each part of the throttle's interval
+        radar.scene = lambda number: [(number % 500, 2000 + number % 500)]
+        read_until(driver, lambda scans: scans and len(scans[-1].detections) == 1, radar.play)
+        frames = len(radar.sent) + extra
+        while len(radar.sent) < frames:
+            radar.play()
+            time.sleep(0.005)
+        radar.scene, left = lambda number: [], time.monotonic()
+        sees(driver, [], radar.play)
+        assert time.monotonic() - left < 3
+    passed("a target that vanishes is gone at once, whenever it does")
 
 
 def main(program):

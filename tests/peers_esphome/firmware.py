@@ -5,12 +5,14 @@ import sys
 import venv
 from pathlib import Path
 
-VERSION = "2026.6.5"
+from node_agent.devices.esphome import FILTERS
+
+VERSIONS = ("2026.2.0", "2026.6.5")  # one marks an empty slot with zeros, and the other with NaN
 RADAR = Path("/mnt/radar")  # ESPHome takes only a path of two parts
 FAST, STOCK = 0.3, 1.0  # seconds between the reports of the two sets of entities
 
 # The first two targets have the filter that docs/sensors/esphome.md advises. The third has ESPHome's own.
-_FILTERS = f"filters: [throttle_with_priority: {FAST * 1000:.0f}ms]"
+_FILTERS = f"filters: {FILTERS}"
 _CONFIGURATION = f"""\
 esphome: {{name: radar}}
 host:
@@ -33,16 +35,16 @@ sensor:
 """
 
 
-def build(folder):
+def build(folder, version):
     """The program's path. What is in the folder already is used again."""
     program, configuration = folder / "radar", folder / "radar.yaml"
     if program.exists() and configuration.read_text() == _CONFIGURATION:
         return program
     program.unlink(missing_ok=True)
     if not (folder / "venv/bin/esphome").exists():
-        print(f"installing ESPHome {VERSION} in {folder}", file=sys.stderr)
+        print(f"installing ESPHome {version} in {folder}", file=sys.stderr)
         venv.create(folder / "venv", with_pip=True)
-        subprocess.run([folder / "venv/bin/pip", "install", "--quiet", f"esphome=={VERSION}"], check=True)
+        subprocess.run([folder / "venv/bin/pip", "install", "--quiet", f"esphome=={version}"], check=True)
     configuration.write_text(_CONFIGURATION)
     subprocess.run([folder / "venv/bin/esphome", "compile", "--only-generate", configuration], check=True)
     print("compiling it, which takes some minutes", file=sys.stderr)
