@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from meshtrack.errors import InputError
+from meshtrack.formats.pictures import bare_jpeg, bare_png, bare_webp
 from meshtrack.formats.text import replace_file
 from meshtrack.site.model import Site
 
@@ -20,7 +21,10 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Picture:
-    """``kind`` is png, jpeg or webp. The size is as stored, before any turn that a photo asks for."""
+    """``kind`` is png, jpeg or webp. The size is as stored, before any turn that a photo asks for.
+
+    That turn is all that ``content`` has of the file's metadata.
+    """
 
     content: bytes = field(repr=False)
     kind: str
@@ -64,16 +68,17 @@ def check_picture(content: bytes, name: object) -> Picture:
     """Goes by the content, whatever the name's ending. ``name`` is for messages."""
     check_length(len(content), name)
     if content.startswith(b"\x89PNG\r\n\x1a\n"):
-        kind, measure = "png", _png_size
+        kind, measure, bare = "png", _png_size, bare_png
     elif content.startswith(b"\xff\xd8\xff"):
-        kind, measure = "jpeg", _jpeg_size
+        kind, measure, bare = "jpeg", _jpeg_size, bare_jpeg
     elif content.startswith(b"RIFF") and content[8:12] == b"WEBP":
-        kind, measure = "webp", _webp_size
+        kind, measure, bare = "webp", _webp_size, bare_webp
     else:
         raise InputError(f"{name}: not a PNG, JPEG or WebP picture; export it as one, or take a screenshot")
     try:
         width, height = measure(content)
-    except (struct.error, IndexError):
+        content = bare(content)
+    except (struct.error, IndexError, ValueError):
         width = height = 0
     if not (width and height):
         raise InputError(f"{name}: this {kind.upper()} picture is damaged or cut short")

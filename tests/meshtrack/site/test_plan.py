@@ -2,10 +2,12 @@ import io
 import struct
 from contextlib import ExitStack, suppress
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image
+from PIL import ExifTags, Image, ImageOps
+from PIL.PngImagePlugin import PngInfo
 
 from emulator.cluster.local_site import write_local_site
 from emulator.scenario import load_scenario, open_source
@@ -43,6 +45,27 @@ def test_damage_raises_nothing_but_an_input_error(form, place, noise):
     content = encoded(*form)
     with suppress(InputError):
         assert check_picture(content[:place] + noise + content[place + len(noise) :], "plan").width > 0
+
+
+@pytest.mark.parametrize("turn", [1, 6])
+@pytest.mark.parametrize("form", [*FORMS, ("jpeg", "L", {"restart_marker_blocks": 1}), ("png", "RGBA", {})])
+def test_a_photo_keeps_its_pixels_and_its_turn_and_nothing_else(form, turn):
+    (kind, mode, options), exif, notes = form, Image.Exif(), PngInfo()
+    exif.endian = "<" if mode == "RGB" else ">"
+    exif[ExifTags.Base.Orientation], exif[ExifTags.Base.Artist] = turn, "secret"
+    exif.get_ifd(ExifTags.IFD.GPSInfo)[ExifTags.GPS.GPSLatitude] = (49.0, 52.0, 12.0)
+    notes.add_text("place", "secret")
+    options = {**options, "exif": exif, "pnginfo": notes}
+    options |= dict.fromkeys(("xmp", "comment", "icc_profile"), b"secret")
+    noise = np.random.default_rng(0).integers(0, 256, (24, 40, 4), dtype=np.uint8)
+    Image.fromarray(noise).convert(mode).save(photo := io.BytesIO(), kind, **options)
+    served = check_picture(photo.getvalue() + b"secret video", "plan").content
+    before, after = Image.open(photo), Image.open(io.BytesIO(served))
+    assert before.getexif().get_ifd(ExifTags.IFD.GPSInfo)
+    assert b"secret" not in served
+    assert dict(after.getexif()) == ({} if turn == 1 else {ExifTags.Base.Orientation: turn})
+    assert np.array_equal(*(ImageOps.exif_transpose(each).convert("RGBA") for each in (before, after)))
+    assert check_picture(served, "plan").content == served
 
 
 def test_other_files_and_huge_pictures_are_refused(tmp_path):
