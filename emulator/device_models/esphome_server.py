@@ -4,13 +4,13 @@ import math
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 from aioesphomeapi.core import MESSAGE_TYPE_TO_PROTO
 
+from emulator.device_models.esphome import Firmware
 from emulator.device_models.ld2450 import SLOTS
 from meshtrack.runtime.event_loop import EventLoop
 from node_agent.devices.esphome import Batch
@@ -19,16 +19,6 @@ api: Any = import_module("aioesphomeapi.api_pb2")  # generated code, with no ann
 _CLASSES: dict[int, Any] = MESSAGE_TYPE_TO_PROTO
 _NUMBERS = {kind: number for number, kind in _CLASSES.items()}
 _MOST_CLIENTS = 5
-
-
-@dataclass(frozen=True)
-class Firmware:
-    """By default that of an Everything Presence Lite."""
-
-    name: str = "Target {number} {axis}"
-    empty: float = 0.0  # what an empty slot reads
-    unit: str = "mm"
-    in_a_metre: float = 1000.0
 
 
 class Framing:

@@ -17,13 +17,19 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from meshtrack.site import Node, Site
 from meshtrack.site.driver import Device, Frame
 from node_agent.devices.ld2450 import Ld2450
-from node_agent.devices.ld2450_holds import STUCK, Holds, Place
+from node_agent.devices.ld2450_holds import Holds, Place
 
 KEY_VARIABLE = "MESHTRACK_ESPHOME_KEY"
 MOST_TARGETS = 16
 # For ESPHome's ld2450 component. Up to 2026.2 it says only once, with a zero, that a target has gone. The
 # timeout repeats that, in case the throttle has swallowed it.
 FILTERS = "[{timeout: {timeout: 300ms, value: last}}, {throttle_with_priority: 300ms}]"
+# Seconds. Firmwares freeze a position far more often than the radar holds one, so it is believed for less.
+LONGEST_HOLD = 10.0
+FROZEN = (
+    "a position has frozen. On the device, remove exclusion zones, turn off Entry Exit or target holding, "
+    "and give its own filters a timeout (see the manual's ESPHome page); or else restart it"
+)
 OVERDUE = 1.4  # periods without a change after which the device has had nothing to report
 _SOONEST = 0.7  # periods from one scan to the next
 _PAIRING = 0.15  # seconds for which an x waits for its y: ESPHome batches its messages for 0.1
@@ -107,7 +113,7 @@ class Esphome(Device):
     def __init__(self, site: Site, node: Node) -> None:
         super().__init__(site, node)
         self._slots = [_Slot() for _ in range(MOST_TARGETS)]
-        self._holds, self._unfinished = Holds(), b""
+        self._holds, self._unfinished = Holds(LONGEST_HOLD), b""
         self._gaps: deque[float] = deque(maxlen=_GAPS)
         self._interval = node.period  # between the device's reports, or the period if that is longer
         self._advised = False
@@ -158,7 +164,7 @@ class Esphome(Device):
             return []
         self._last_scan, self._reported, self._waiting_since = time, places, math.inf
         frame = self._holds.frame(places, time)
-        self.fault = STUCK if frame.inconclusive else None
+        self.fault = FROZEN if frame.inconclusive else None
         return [frame]
 
     def _judge(self, interval: float) -> None:
@@ -169,9 +175,9 @@ class Esphome(Device):
             log.warning(
                 "the device reports only every %.1f s, which is too slow to track people well. On an "
                 "Everything Presence, set 'Update speed' to 0.3 s. With ESPHome's ld2450 component, give "
-                "each target's x and y 'filters: [throttle_with_priority: 300ms]'. Other firmware has the "
-                "interval in its YAML",
-                interval,
+                "each target's x and y 'filters: %s'; with TillFleisch's, 'update_interval: 300ms'. Other "
+                "firmware has the interval in its YAML",
+                *(interval, FILTERS),
             )
         elif interval > OVERDUE * self.node.period:
             log.warning(

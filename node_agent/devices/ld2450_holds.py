@@ -15,11 +15,12 @@ Place = tuple[float, float]
 class Holds:
     """A held position is a detection like any other, until it has been held for too long."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest: float = LONGEST_HOLD) -> None:
+        self._longest = longest
         self._since: dict[Place, float] = {}  # by position, as slots are no identities
 
     def frame(self, places: Iterable[Place], time: float) -> Frame:
         """With only stuck positions the radar may have stopped, so that frame shows no empty room."""
         self._since = {place: self._since.get(place, time) for place in places}
-        live = [place for place, since in self._since.items() if time - since <= LONGEST_HOLD]
+        live = [place for place, since in self._since.items() if time - since <= self._longest]
         return Frame(list(self._since), inconclusive=True) if self._since and not live else Frame(live)

@@ -10,7 +10,8 @@ import pytest
 from aioesphomeapi import SensorInfo
 from noise.connection import NoiseConnection
 
-from emulator.device_models.esphome_server import EsphomeServer, Firmware, Framing
+from emulator.device_models.esphome import Firmware
+from emulator.device_models.esphome_server import EsphomeServer, Framing
 from meshtrack import InputError
 from meshtrack.runtime.event_loop import EventLoop
 from meshtrack.site import site_from_document

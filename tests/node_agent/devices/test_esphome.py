@@ -1,12 +1,17 @@
 """From ESPHome's changes of single entities to scans, on virtual time."""
 
+import math
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from node_agent.devices.esphome import Batch, Esphome
-from node_agent.devices.ld2450_holds import LONGEST_HOLD
+from emulator.device_models.esphome import EsphomeModel, Firmware
+from meshtrack.network.messages import MAX_TEXT
+from node_agent.devices.esphome import FILTERS, LONGEST_HOLD, Batch, Esphome
 from tests.scenes import site_of
 
 
@@ -61,7 +66,7 @@ def test_silence_is_no_scan_but_an_answer_is_until_the_radar_counts_as_stuck():
     device = radar()
     assert play(device, both(0, 1, 2), (5, None), (6,), (7,)) == [[(1, 2)]] * 3
     assert play(device, (LONGEST_HOLD + 1,)) == []
-    assert "repeated" in device.fault
+    assert "frozen" in device.fault
     assert play(device, both(LONGEST_HOLD + 2, 3, 3, slot=1)) == [[(3, 3)]]
 
 
@@ -74,7 +79,7 @@ def walk(interval, count=40):
 
 @pytest.mark.parametrize(
     ("interval", "advice"),
-    [(0.1, None), (0.3, None), (0.5, "set period = 0.5"), (1.0, "throttle_with_priority")],
+    [(0.1, None), (0.3, None), (0.5, "set period = 0.5"), (1.0, FILTERS)],
 )
 def test_a_slow_device_is_told_once_and_its_old_positions_are_not_repeated(caplog, interval, advice):
     scans = play(radar(), *walk(interval))
@@ -89,3 +94,37 @@ def test_a_capture_gives_the_same_scans_however_fast_it_is_read():
     frames = [frame for at in range(0, len(lines), 7) for frame in device.parse(lines[at : at + 7], at / 1e4)]
     assert [frame.detections for frame in frames] == play(radar(), *walk(0.3))
     assert device.dropped == {"sensor_frames": 1}
+
+
+def after_a_walk(firmware, frames, then=()):
+    """Someone walks east for some of the radar's frames. Gives how long they are seen afterwards."""
+    device = radar()
+    model, last = EsphomeModel(device.site, device.node, np.random.default_rng(0), firmware), 0
+    for frame in range(frames + 150):
+        places = [(frame / 50, 2 + frame / 100)] if frame < frames else then
+        for scan in device.parse(model.report(places, frame / 10), frame / 10):
+            last = (frame - frames) / 10 if len(scan.detections) and not scan.inconclusive else last
+    return last, device.fault
+
+
+@pytest.mark.parametrize("empty", [0.0, math.nan], ids=["up to 2026.2", "from 2026.3"])
+def test_with_the_advised_filters_a_target_that_vanishes_is_gone_in_both_generations_of_esphome(empty):
+    timeout, throttle = (int(ms) / 1000 for ms in re.findall(r"(\d+)ms", FILTERS))
+    for frames in range(20, 26):
+        last, fault = after_a_walk(Firmware(empty=empty, timeout=timeout, throttle=throttle), frames)
+        assert (last < 0.7, fault) == (True, None)
+    assert FILTERS in (Path(__file__).parents[3] / "docs/sensors/esphome.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("firmware", "then", "advice"),
+    [
+        (Firmware(throttle=0.3), [], "timeout"),
+        (Firmware(excluded=lambda x, y: x > 1), [(2, 2)], "exclusion zones"),
+    ],
+)
+def test_a_position_that_the_firmware_freezes_is_given_up_and_its_cause_is_named(firmware, then, advice):
+    last, fault = after_a_walk(firmware, 20, then)
+    assert last <= LONGEST_HOLD
+    assert advice in fault
+    assert len(fault) <= MAX_TEXT
