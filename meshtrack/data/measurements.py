@@ -44,8 +44,13 @@ def read_scan_table(path: Source, site: Site | None) -> tuple[Site, ScanTable]:
         site = _inferred(rows, in_frames=header.in_frames)
     elif header.in_frames:
         rows = rows.counted_in(site.step)
-    if header.is_unnamed:
-        rows = replace(rows, names=list(site.nodes))
+    boxed = all(map(header.names, SIZED_BOX)) or header.form in BOXES
+    if boxed and header.form == PLANE and (rows.points == -1).all():
+        raise InputError(f"{path}: x and y are -1 in every row; to use the boxes, remove those two columns")
+    # Beside boxes, a plain id is a tracker's, unless it is the node's.
+    foreign = boxed and header.names("node") == ["id"] and not site.nodes.keys() & rows.names
+    if header.is_unnamed or (foreign and len(site.nodes) == 1):
+        rows = replace(rows, names=list(site.nodes), codes=np.zeros_like(rows.codes))
     return site, _scans(path, rows, lines, header, site)
 
 

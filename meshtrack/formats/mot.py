@@ -67,7 +67,9 @@ def _is_header(line: str, delimiter: str) -> bool:
 
 
 def _is_row(cells: list[str]) -> bool:
-    return bool(_FRAME.fullmatch(cells[0])) and all(map(_NUMBER.fullmatch, cells))
+    """One bad value leaves it so, and is then named."""
+    numbers = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+    return bool(_FRAME.fullmatch(cells[0])) and numbers[1] and numbers.count(False) <= 1
 
 
 def _has_world(cells: list[str]) -> bool:

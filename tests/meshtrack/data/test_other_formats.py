@@ -65,6 +65,12 @@ def test_a_motchallenge_row_of_another_length_is_named(tmp_path):
         read_tracks(tmp_path / "gt.txt")
 
 
+def test_a_bad_value_in_motchallenges_first_row_is_named(tmp_path):
+    (tmp_path / "gt.txt").write_text("1,1,0,0,1,1,1,n/a,2,0\n")
+    with pytest.raises(InputError, match="line 1: x is 'n/a'"):
+        read_tracks(tmp_path / "gt.txt")
+
+
 def workbook(folder, rows, stored=None, *, calculated=True):
     """On its second sheet. ``stored`` is what a program has made of each formula's cell."""
     book = Workbook()

@@ -139,6 +139,7 @@ def test_a_file_may_give_sizes_and_list_its_empty_scans(tmp_path):
         ("left,top,right,bottom", [900, 500, 80, 200], {}, "line 2: a box's right"),
         ("left,top,right,bottom", [900, 500, "", 700], {}, "line 2: right is empty"),
         ("left,top,right,bottom", box(1, 4), {"frame": None, "marks": None}, "line 2: .* 'cam' needs frame"),
+        ("left,top,w,h,x,y", [900, 500, 80, 200, -1, -1], {}, "x and y are -1 in every row"),
         ("left,top,right", [1, 2, 3], {}, "no column 'bottom'"),
     ],
 )
@@ -279,6 +280,7 @@ def mot_rows(name, tail):
         mot_rows(-1, [45.2, -1, -1, -1]),
         [*mot_rows(1, [1, 1, 0.8]), *mot_rows(2, [0, 7, 1])],
         [MOT_HEADER, *mot_rows(3, [0.9])],
+        ["Detections", MOT_HEADER + ",age", *mot_rows(3, [0.9, 7])],
         [MOT_HEADER + ",x,y,z", "", *mot_rows(-1, [-1, -1, -1, -1])],
     ],
 )
@@ -304,3 +306,20 @@ def test_a_file_of_the_feeds_lines_gives_the_scans_that_the_agent_made_of_them(t
     steps = [scans for _, scans in load_data_set(tmp_path, site=document()).steps()]
     assert steps[0][0].detections.round(2).tolist() == places(sent) == [[1, 4], [2, 5], [9, 0]]
     assert (steps[1], len(steps[2][0].detections)) == ([], 0)
+
+
+KEYS = "x y range bearing left top right bottom width h x1 y1 x2 y2 box bbox score class name label sized"
+VALUES = st.recursive(
+    st.sampled_from([0, 1, 0.5, 700, 1080, -3, 1e308, 10**400, True, None, "", "person"]),
+    lambda inner: st.lists(inner, max_size=7) | st.dictionaries(st.sampled_from(KEYS.split()), inner),
+    max_leaves=12,
+)
+
+
+@given(st.lists(VALUES, max_size=3))
+def test_any_detections_give_a_scan_or_a_reason(detections):
+    frames, device = feed(detections, image_size=SIZE, min_score=0.2)
+    assert bool(frames) != bool(device.fault)
+    assert frames or device.fault.startswith(
+        ("bad scan on the feed: detections", "bad scan on the feed: x, y")
+    )
