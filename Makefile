@@ -25,11 +25,13 @@ demo: .venv/installed-all
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/eslint --max-warnings 0 fusion_center/web/static
+	node_modules/.bin/tsc
 
 docs: .venv/installed-docs
 	$(BIN)/mkdocs build $(ARGS)
@@ -46,6 +48,12 @@ home-assistant: .venv/installed-dev
 
 esphome: .venv/installed-dev
 	@$(BIN)/python -m tests.peers_esphome $(ARGS)
+
+# Only lint needs Node.js. The page is served as it is written.
+node_modules/installed: package.json package-lock.json
+	@command -v npm >/dev/null || { echo "make lint needs Node.js 18 or later. On Debian: sudo apt install npm" >&2; exit 1; }
+	@npm ci --ignore-scripts --no-audit --no-fund --loglevel error
+	@touch $@
 
 # pip marks a finished venv: without Debian's python3-venv, a half-made one is left behind.
 $(BIN)/pip:

@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
-from deploy.local.one_machine import one_machine_site, service_unit
-from deploy.local.supervisor import Supervisor
-from deploy.local.system import allow_open_files
+from deploy.local.one_machine import service_unit
+from deploy.local.running import LocalSite, piped_node
+from deploy.local.supervisor import Program, Supervisor
 from fusion_center.history import DEFAULT_DAYS, DaysOption, HistoryOption
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
+from fusion_center.web.address import listen
 from fusion_center.web.options import (
     CertificateOption,
     HttpOption,
@@ -19,13 +20,14 @@ from fusion_center.web.options import (
     NoHttpOption,
     ProxyOption,
     TokenFileOption,
+    read_certificate,
+    read_token,
 )
 from meshtrack.errors import InputError
 from meshtrack.network.keys import folder_in_use
 from meshtrack.runtime.event_loop import Stopped, stoppable_loop
 from meshtrack.runtime.service import JsonLinesOption, KeysOption, SeedOption, SiteArgument
 from meshtrack.site import load_site
-from node_agent.drivers.ports import STANDARD_INPUT
 
 
 def run(
@@ -44,6 +46,14 @@ def run(
     history: HistoryOption = None,
     history_days: DaysOption = DEFAULT_DAYS,
     keys: KeysOption = None,
+    edit: Annotated[
+        bool,
+        typer.Option(
+            "--edit",
+            help="Let the page change the site, whose file need not exist yet. Saving applies it at once. "
+            "Whoever can open the page can then edit.",
+        ),
+    ] = False,
     print_service: Annotated[
         bool,
         typer.Option(
@@ -54,23 +64,31 @@ def run(
     """Run a whole site on this machine: the center, and an agent for each node.
 
     It is for sensors that are on the network, or plugged into this machine. The site file needs no addresses
-    and no [center]. A process that dies is restarted, and Ctrl-C stops them all.
+    and no [center]. A process that dies or hangs is restarted, and Ctrl-C stops them all.
 
     Examples:
+        # Set a site up in the browser, and watch it
+        meshtrack run site.toml --edit
         meshtrack run site.toml
         meshtrack run site.toml --history history.sqlite --record recording --record-limit 2GB
     """
-    site = load_site(site_file)
-    shared = _options({"seed": seed, "keys": folder_in_use(site, keys)})
-    own = _options(
+    if edit and no_http:
+        raise InputError("--edit excludes --no-http")
+    site = None if edit else load_site(site_file)
+    shared = _options({"seed": seed})
+    serving = _options(
         {
-            "jsonl": jsonl,
             "http": http,
             "token-file": token_file,
             "trusted-proxy": trusted_proxy,
             "tls-cert": tls_cert,
             "tls-key": tls_key,
             "no-http": no_http,
+        }
+    )
+    own = _options(
+        {
+            "jsonl": jsonl,
             "record": record,
             "record-file-size": None if max_bytes == DEFAULT_MAX_BYTES else max_bytes,
             "record-limit": retention,
@@ -78,26 +96,28 @@ def run(
             "history-days": None if history_days == DEFAULT_DAYS else str(history_days),
         }
     )
-    piped = [name for name, node in site.nodes.items() if node.sensor.port == STANDARD_INPUT]
-    if len(piped) > (0 if print_service else 1):
-        reason = "a service has none" if print_service else f"so does node {piped[0]!r}"
-        raise InputError(
-            f"{site.source}: node {piped[-1]!r} reads standard input, but {reason}; "
-            "give it a port such as 'udp://127.0.0.1:5700'"
-        )
     if print_service:
-        print(service_unit(["run", str(site_file.absolute()), *shared, *own]), end="")
+        if site:
+            piped_node(site, as_a_service=True)
+        more = _options({"keys": folder_in_use(site, keys) if site else keys, "edit": edit})
+        print(service_unit(["run", str(site_file.absolute()), *shared, *more, *serving, *own]), end="")
         return
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    allow_open_files(site)
     with ExitStack() as stack, suppress(Stopped):
         loop = stack.enter_context(stoppable_loop())
-        supervisor = stack.enter_context(
-            closing(Supervisor(loop, one_machine_site(site, stack), site.source))
-        )
-        supervisor.launch(None, [*shared, *own])
-        for name in site.nodes:
-            supervisor.launch(name, shared, piped=name in piped)
+        supervisor = stack.enter_context(closing(Supervisor(loop, site_file, strict=not edit)))
+        if site:
+            center = Program(None, [*serving, *own])
+            stack.enter_context(closing(LocalSite(supervisor, center, shared, keys))).run(site)
+        else:
+            from deploy.local.editing import Editing  # it needs extras
+
+            token, tls = read_token(token_file), read_certificate(tls_cert, tls_key)
+            listener = stack.enter_context(listen(http, token, tls, trusted_proxy))
+            editing = Editing(site_file, loop, stack)
+            center = editing.behind_the_page(Program(None, own), listener)
+            local = stack.enter_context(closing(LocalSite(supervisor, center, shared, keys)))
+            editing.serve(local, listener, token)
         loop.wait()
 
 

@@ -1,20 +1,21 @@
 """``meshtrack site``: write a site file, draw one in a browser, and check one."""
 
 import shlex
-import signal
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 from deploy.planning.template import SENSORS, Layout, site_text
+from fusion_center.web.address import listen
 from meshtrack.cli import missing_extra
 from meshtrack.data.data_set import SITE_FILE
 from meshtrack.errors import InputError
 from meshtrack.formats.text import refuse_to_overwrite
 from meshtrack.runtime.browser import open_in_browser
+from meshtrack.runtime.event_loop import Stopped, stoppable_loop
 from meshtrack.site import load_site
 from meshtrack.site.plan import plan_file
 
@@ -99,19 +100,25 @@ def edit(
 ) -> None:
     """Draw walls, zones and sensors on a floor plan, in a browser.
 
+    It runs nothing. To see what the sensors see while you place them, use 'meshtrack run SITE --edit'.
+
     Examples:
         meshtrack site edit site.toml
     """
-    from deploy.planning.editor.server import EditorServer  # loads much of scipy
+    from deploy.planning.editor.routes import editor_app, hosting_editor  # loads much of scipy
     from deploy.planning.editor.workspace import Workspace
 
-    workspace = Workspace(file / SITE_FILE if file.is_dir() else file)
-    with EditorServer(workspace, http_port) as server, suppress(KeyboardInterrupt):
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        print(f"Editing {workspace.path} at {server.url} (Ctrl-C stops)", file=sys.stderr, flush=True)
+    with (
+        suppress(Stopped),
+        stoppable_loop() as loop,
+        closing(Workspace(file / SITE_FILE if file.is_dir() else file)) as workspace,
+        listen(str(http_port), None) as listener,
+        hosting_editor(editor_app(workspace, "file"), listener, None),
+    ):
+        print(f"Editing {workspace.path} at {listener.url} (Ctrl-C stops)", file=sys.stderr, flush=True)
         if not no_browser:
-            open_in_browser(server.url)
-        server.serve_forever()
+            open_in_browser(listener.url)
+        loop.wait()
 
 
 @site.command()
@@ -126,7 +133,7 @@ def check(
         ),
     ] = None,
 ) -> None:
-    """Look for blind spots, weak links and clashing addresses.
+    """Look for what cannot work, blind spots, weak links and clashing addresses.
 
     It also estimates the network traffic and the accuracy. It contacts no board or sensor, and warnings leave
     the exit status at 0.

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from deploy.planning.addresses import clashes
 from deploy.planning.coverage import Coverage, Hole
 from deploy.planning.graph import Links, groups_and_cut_nodes
+from deploy.planning.mistakes import mistakes_in
 from deploy.planning.traffic import traffic_of
 from meshtrack.analysis.ways import ways_of
 from meshtrack.errors import InputError
@@ -55,19 +56,33 @@ def _unlinked(site: Site, links: Links, coverage: Coverage) -> Iterator[tuple[st
 
 
 def report(found: Survey) -> list[str]:
-    warned = [f"warning: {line}" for line in (*warnings_of(found), *_plan_warnings(found.site))]
+    lines = (*warnings_of(found), *network_warnings(found), *_plan_warnings(found.site))
+    warned = [f"warning: {line}" for line in lines]
     return [*_traffic_table(found), "", *figures_of(found), "", *(warned or ["No warnings."])]
 
 
 def warnings_of(found: Survey) -> list[str]:
-    holes = [
-        f"A hole of {_number(hole.size)} m2, around ({hole.place[0]:.1f}, {hole.place[1]:.1f})."
-        for hole in found.holes
-    ]
-    lines = _capped(holes, "holes")
+    """What an owner must know: what cannot work, and then what is not seen."""
+    lines = [line for kind, texts in mistakes_in(found.site).items() for line in _capped(texts, kind)]
     if found.site.area is not None and (blind := found.coverage.blind_nodes()):
         lines.append(f"Seeing nothing of the area: {_listed(blind)}. Check position and heading.")
-    return [*lines, *_wall_warnings(found), *_link_warnings(found), *_capped(clashes(found.site), "clashes")]
+    holes = [
+        f"A hole of {_number(hole.size)} m2, around ({hole.place[0]:.1f}, {hole.place[1]:.1f}): "
+        "no sensor sees there."
+        for hole in found.holes
+    ]
+    return [*lines, *_wall_warnings(found), *_capped(holes, "holes")]
+
+
+def network_warnings(found: Survey) -> list[str]:
+    return [*_link_warnings(found), *_capped(clashes(found.site), "clashes")]
+
+
+def covered(found: Survey) -> str:
+    seen = int(np.count_nonzero(found.coverage.counts))
+    if found.site.area is None or not seen:
+        return f"The sensors see {_number(seen * found.coverage.cell**2)} m2."
+    return f"The sensors see {seen / (seen + found.coverage.unseen.sum()):.0%} of the area."
 
 
 def _wall_warnings(found: Survey) -> Iterator[str]:
@@ -139,7 +154,7 @@ def figures_of(found: Survey) -> Iterator[str]:
     yield f"Coverage: {_number(seen * coverage.cell**2)} m2{share}, in {cell}."
     yield f"Seen by only one sensor: {np.count_nonzero(coverage.counts == 1) / seen:.0%} of that."
     best, median, worst = map(_number, np.nanpercentile(found.bound, [0, 50, 100]))
-    yield f"Accuracy bound, as RMS position error: median {median} m, best {best} m, worst {worst} m."
+    yield f"At best, positions are right to about {median} m: from {best} m to {worst} m, by place."
 
 
 def _number(value: float) -> str:

@@ -15,7 +15,7 @@ SENSORS = ("feed", *DEVICES)
 MOST_NODES = 3000
 _ADDRESS_PORTS, _FEED_PORTS = 21000, 25000  # clear of the center's, and of those that Linux hands out
 
-_STILL = "still_time = 120  # seconds for which someone at rest is kept, as this radar loses them\n"
+_STILL = "still_time = 43200  # seconds for which someone at rest is kept, as radars lose them: 12 hours\n"
 _BODIES = {
     **dict.fromkeys(("ld2450", "esphome", "ti-mmwave"), _STILL),
     "ld06": "size = 0.6  # metres across: two legs are one person\n",
@@ -37,7 +37,7 @@ address = "127.0.0.1:5600"  # boards: the center's host, as in "hub.local:5600"
 _HEAD = """\
 # A meshtrack site. Units are metres, seconds and degrees. x is east, y is north, and headings run
 # clockwise from north. After each change, run: meshtrack site check FILE --out site.png
-# To draw walls, zones and sensors on a floor plan, run: meshtrack site edit FILE
+# To draw walls, zones and sensors on a floor plan, run: meshtrack run FILE --edit
 #
 # As it stands, everything runs on this machine:
 #   meshtrack center FILE
@@ -77,10 +77,10 @@ port = {source}
 """
 
 
-# What 'site edit' starts from. Its sensors are radars until the user chooses otherwise.
+# What the editor starts from. Its sensors are radars until the user chooses otherwise.
 BLANK = f"""\
 # A meshtrack site. Units are metres, seconds and degrees. x is east, y is north, and headings run
-# clockwise from north. Change it here, or with: meshtrack site edit FILE
+# clockwise from north. Change it here, or with: meshtrack run FILE --edit
 
 [site]
 name = "site"
@@ -90,7 +90,7 @@ step = 0.25  # seconds between filter steps
 acceleration_std = 1.0
 max_speed = 3.0
 {_STILL}
-{_COMMON}driver = "ld2450"
+{_COMMON}driver = "esphome"
 """
 
 

@@ -1,6 +1,7 @@
 """From the site and a snapshot to the objects that clients get."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -17,8 +18,9 @@ Object = dict[str, Any]
 
 PLAN_ROUTE = "/api/plan"
 
-_STATED = ("range", "field_of_view", "noise_std", "detection_probability", "clutter_rate")
+_STATED = ("range", "field_of_view", "noise_std", "detection_probability", "clutter_rate", "mirrored")
 _PAPER = "paper"  # the name of the paper's scenario, whose point is to compare the two filters
+_RATE_SECONDS = 5.0
 _CLOCK_TOLERANCE = 0.25  # of a step: at twice that, a node's scans miss its neighbours' deadline
 
 
@@ -61,10 +63,14 @@ class Framer:
         self._site, self._stage, self._playback = site, stage, playback
         self._cutoff = default_cutoff(site)
         self._sent: dict[str, tuple[float, int, float | None]] = {}  # by node: time, bytes so far, rate
+        self._scans: dict[int, Counter[str]] = {}  # by step, of the last few that were shown
+        self._recent_scans: Counter[str] = Counter()
+        self._counting_since = -math.inf
 
     def frame(self, snapshot: Snapshot) -> Object:
         stopped = self._stage.stopped if self._stage else ()
         truth = self._stage.truth(snapshot.step) if self._stage else None
+        self._count_scans(snapshot)
         nodes = [self._node(name, snapshot, stopped) for name in self._site.nodes]
         return {
             "version": SCHEMA_VERSION,
@@ -75,10 +81,21 @@ class Framer:
             "nodes": nodes,
             "counts": snapshot.counts and snapshot.counts.as_dict(),
             "detections": [point for scan in snapshot.scans for point in scan.detections.round(3).tolist()],
+            "detected_by": [scan.node for scan in snapshot.scans for _ in range(len(scan.detections))],
             **self._judged(snapshot, truth),
             "warnings": [*snapshot.warnings, *self._clock_warnings(snapshot)],
             "playback": self._playback.state() if self._playback else None,
         }
+
+    def _count_scans(self, snapshot: Snapshot) -> None:
+        longest = max(node.period for node in self._site.nodes.values())
+        first = snapshot.step - max(_RATE_SECONDS, 4 * longest) / self._site.step
+        for step in [step for step in self._scans if not first < step < snapshot.step]:
+            self._recent_scans.subtract(self._scans.pop(step))
+        if not self._scans:  # scans from before this step would count, but not their time
+            self._counting_since = snapshot.time - self._site.step
+        self._scans[snapshot.step] = Counter(s.node for s in snapshot.scans if s.time > self._counting_since)
+        self._recent_scans.update(self._scans[snapshot.step])
 
     def _judged(self, snapshot: Snapshot, truth: Mapping[str, Sequence[float]] | None) -> Object:
         if truth is None:
@@ -108,6 +125,7 @@ class Framer:
             "clock_offset": snapshot.clock_offsets.get(name),
             "stopped": name in stopped,
             "scan_delay": health and health.scan_delay,
+            "scan_rate": health and round(self._recent_scans[name] / (len(self._scans) * self._site.step), 2),
             "learnt": learnt and learnt.model_dump(),
         }
 

@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from meshtrack.network.hosts import ip_of, is_loopback
 
-_LARGEST_BODY = 4096
+LARGEST_BODY = 4096
 _HEADERS = {
     "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
     "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'self'",
@@ -28,7 +28,15 @@ _HEADERS = {
 class Guard:
     """``proxy`` is the IP address of a reverse proxy that signs its users in, and so needs no token."""
 
-    def __init__(self, app: ASGIApp, token: str | None, port: int, proxy: str | None = None) -> None:
+    def __init__(
+        self,
+        app: ASGIApp,
+        token: str | None,
+        port: int,
+        proxy: str | None = None,
+        largest_body: int = LARGEST_BODY,
+    ) -> None:
+        self._largest_body = largest_body
         self._app, self._token = app, token
         self._proxy = None if proxy is None else ip_of(proxy)
         self._cookie_name = f"meshtrack-{port}"  # browsers share a host's cookies among its ports
@@ -66,8 +74,8 @@ class Guard:
         if self._token and not (vouched_for or self._is_authorised(request)):
             advice = "a token is needed: open /?token=TOKEN, or send 'Authorization: Bearer TOKEN'"
             return JSONResponse({"detail": advice}, 401, {"www-authenticate": "Bearer"})
-        if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > _LARGEST_BODY:
-            return _error(413, f"expected a Content-Length of at most {_LARGEST_BODY}")
+        if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > self._largest_body:
+            return _error(413, f"expected a Content-Length of at most {self._largest_body}")
         return None
 
     def _is_authorised(self, request: HTTPConnection) -> bool:

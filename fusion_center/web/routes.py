@@ -7,10 +7,8 @@ from typing import Annotated
 
 from fastapi import FastAPI, HTTPException, Query, Request, Response, WebSocket, WebSocketDisconnect
 from fastapi.exceptions import RequestValidationError
-from fastapi.staticfiles import StaticFiles
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.exposition import choose_encoder
-from starlette.types import Receive, Scope, Send
 
 from fusion_center.watchlist import Watchlist
 from fusion_center.web import schema
@@ -18,6 +16,7 @@ from fusion_center.web.answers import errors, json_response
 from fusion_center.web.controls import Playback, Stage
 from fusion_center.web.frames import PLAN_ROUTE, Object, site_object
 from fusion_center.web.history_routes import add_history
+from fusion_center.web.hosting import MAX_STREAMS, add_page
 from fusion_center.web.latest import Latest
 from fusion_center.web.prometheus import StepCollector
 from meshtrack.errors import InputError, suggestion
@@ -26,9 +25,6 @@ from meshtrack.network.messages import MAX_STEP
 from meshtrack.site import Site
 from meshtrack.site.plan import read_plan
 
-MAX_STREAMS = 200
-
-_STATIC = Path(__file__).with_name("static")
 _STALLED_STEPS, _STALLED_SECONDS = 5, 10.0  # both must have passed without a step
 
 
@@ -61,7 +57,7 @@ def make_app(
         _add_node_control(app, site, stage)
     if playback:
         _add_replay(app, latest, playback)
-    _add_page(app)
+    add_page(app)
     _describe_token(app)
     return app
 
@@ -189,17 +185,6 @@ def _add_replay(app: FastAPI, latest: Latest, playback: Playback) -> None:
             raise HTTPException(422, str(error)) from None
         latest.refresh()  # a pause brings no new step to say so
         return json_response(playback.state())
-
-
-def _add_page(app: FastAPI) -> None:
-    """As the fallback, not a mount at /, so that a route that does not exist is a 404 for every method."""
-    files = StaticFiles(directory=_STATIC, html=True, check_dir=False)
-    not_found = app.router.default
-
-    async def fallback(scope: Scope, receive: Receive, send: Send) -> None:
-        await (files if scope.get("method") in ("GET", "HEAD") else not_found)(scope, receive, send)
-
-    app.router.default = fallback
 
 
 def _describe_token(app: FastAPI) -> None:

@@ -43,6 +43,7 @@ class NodeState(BaseModel):
     clock_offset: float | None = Field(description="Seconds by which its clock is ahead of the center's")
     stopped: bool = Field(description="It was stopped on purpose, in emulation")
     scan_delay: float | None = Field(description="Seconds in which its sensor's scans lately reach its agent")
+    scan_rate: float | None = Field(description="Scans a second, lately")
     learnt: Learnt | None = Field(description="Null where the filters have found nothing to differ")
 
 
@@ -61,6 +62,7 @@ class SiteNode(BaseModel):
     noise_std: float
     detection_probability: float
     clutter_rate: float
+    mirrored: bool
     neighbours: list[str]
 
 

@@ -62,6 +62,7 @@ EXTRAS = {
     "tomlkit": "study",
     "distributed": "dask",
     "aioesphomeapi": "esphome",
+    "zeroconf": "esphome",
     **dict.fromkeys(("gevent", "packaging", "paramiko", "pyinfra"), "deploy"),
 }
 

@@ -17,8 +17,8 @@ def snapshot(site, step, mesh=(), center=(), *, health=None, late=(), lost=(), *
 
 
 def inside(page, expression):
-    """An expression's value, with the page's own ``map`` and ``picture`` in scope."""
-    return page.evaluate(f"import('./main.js').then(({{map, picture}}) => {expression})")
+    """An expression's value, with the page's own ``map``, ``picture`` and ``watching`` in scope."""
+    return page.evaluate(f"import('./main.js').then(({{map, picture, watching}}) => {expression})")
 
 
 def pixel_of(page, position):

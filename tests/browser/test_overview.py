@@ -151,7 +151,7 @@ def test_a_plan_that_is_missing_is_said_and_the_rest_is_shown(page, serve, tmp_p
     (tmp_path / "plan.png").unlink()
     url, show = serve()
     page.goto(url)
-    until(lambda: inside(page, "map.plan.failure"))
+    until(lambda: inside(page, "watching.plan.failure"))
     [said] = banner_of(page, show, 1, mesh=[WALKER])
     assert re.match(r"The plan cannot be shown: .*plan\.png", said)
     until(lambda: is_inked(page, "motion", (1.5, 1)))

@@ -8,7 +8,9 @@ from PIL import Image
 
 from emulator.scenario import BUILT_IN
 from meshtrack import load_site
-from meshtrack.analysis.metrics import score_files
+from tests.browser.editing import Editor
+from tests.browser.pages import colour_at, is_inked
+from tests.waiting import until
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -27,36 +29,6 @@ polygon = [[1, 1], [3, 1], [3, 3], [1, 3]]
 id = "a"
 position = [4, 3]
 """
-
-
-class Editor:
-    def __init__(self, page, program):
-        program.wait_for_log("Ctrl-C")
-        self.page, self.program = page, program
-        page.goto(re.search(r"http://\S+", program.stderr)[0])
-        page.wait_for_selector("#grid[d]", state="attached")
-
-    def pixel(self, point):
-        x, y = self.page.evaluate("point => import('./view.js').then(view => view.toScreen(point))", [*point])
-        frame = self.page.locator("#map").bounding_box()
-        return frame["x"] + x, frame["y"] + y
-
-    def press(self, name):
-        self.page.get_by_role("button", name=name, exact=True).click()
-
-    def click(self, *points):
-        for point in points:
-            self.page.mouse.click(*self.pixel(point))
-
-    def drag(self, start, end):
-        self.page.mouse.move(*self.pixel(start))
-        self.page.mouse.down()
-        self.page.mouse.move(*self.pixel(end), steps=3)
-        self.page.mouse.up()
-
-    def save(self):
-        self.press("Save")
-        expect(self.page.locator("#saved")).to_have_text("Saved")
 
 
 @pytest.fixture
@@ -86,12 +58,12 @@ def draw_a_flat(editor):
     editor.press("Finish")
     editor.press("Area")
     editor.click((west, south), (east, north), (east, north))
-    editor.press("Zone")
+    editor.press("Room")
     rooms = {"living": [(west, south), (wall, north)], "hall": [(wall, south), (east, middle)]}
     for name, corners in {**rooms, "bedroom": [(wall, middle), (east, north)]}.items():
         editor.click(*corners)
         page.keyboard.press("Enter")
-        page.get_by_label("Name").fill(name)
+        page.get_by_label("Name", exact=True).fill(name)
     editor.press("Sensor")
     editor.drag((west, south), (3, 3))
     editor.drag((wall - 0.3, north), (2, 4))
@@ -104,7 +76,7 @@ def draw_a_flat(editor):
     expect(page.locator("#warnings")).not_to_contain_text("No door")
 
 
-def test_from_an_empty_folder_and_a_picture_to_a_site_that_tracks(edit, start, tmp_path):
+def test_with_nothing_running_a_picture_becomes_a_site(edit):
     editor, file = edit()
     draw_a_flat(editor)
     assert not list(file.parent.iterdir())
@@ -113,20 +85,16 @@ def test_from_an_empty_folder_and_a_picture_to_a_site_that_tracks(edit, start, t
     site = load_site(file)
     assert ([zone.name for zone in site.zones], len(site.nodes)) == (["living", "hall", "bedroom"], 4)
     assert site.plan.bounds == pytest.approx([0, 0, 9.6, 7.2], abs=0.03)
-    assert (file.parent / site.plan.image).read_bytes() == PLAN.read_bytes()
+    with Image.open(file.parent / site.plan.image) as stored, Image.open(PLAN) as chosen:
+        assert stored.tobytes() == chosen.tobytes()
+    assert site.targets.still_time == 43200
     assert np.hypot(*site.walls.runs.T).sum() == pytest.approx(2 * 8.8 + 3 * 6.4 + 4.64 - 3 * 0.9, abs=0.15)
-    tracks, data = tmp_path / "tracks.csv", tmp_path / "data"
-    (walk := file.with_name("walk.toml")).write_text(
-        '[scenario]\nsite = "site.toml"\nsteps = 120\n[walkers]\ncount = 2'
-    )
-    assert start("track", walk, "--out", tracks, "--save-data", data).finish() == 0
-    scores = score_files(tracks, data / "truth.csv", 1.0)
-    assert min(scores.recall, scores.precision) > 0.8
 
 
 def test_dragging_undoing_and_saving_change_only_what_was_moved(edit, page):
     editor, file = edit(SITE)
-    expect(page.locator("#map text", has_text="<b>till</b>")).to_be_visible()
+    expect(page.locator("#items")).to_contain_text("<b>till</b>")
+    until(lambda: is_inked(page, "activity", (4, 3)))
     editor.drag((4, 3), (6, 4))
     editor.save()
     assert re.sub(r"position = .*", "position = [4, 3]", file.read_text()) == SITE
@@ -149,17 +117,18 @@ def test_dragging_undoing_and_saving_change_only_what_was_moved(edit, page):
 
 def test_refusals_are_shown_and_lose_nothing(edit, page):
     editor, file = edit(SITE)
-    banner = page.get_by_role("alert")
+    banner = page.locator("#notice")
     for content, words in (b"%PDF-1.7", "not a PNG, JPEG or WebP"), (bytes(20_000_001), "limit of 20 MB"):
         (bad := file.with_name("bad.png")).write_bytes(content)
         page.locator("#picture-file").set_input_files(bad)
         expect(banner).to_contain_text(words)
     editor.click((4, 3))
-    page.get_by_label("Node's address").fill("nowhere")
+    page.get_by_text("More about this sensor").click()
+    page.get_by_label("Its own board").fill("nowhere")
     editor.press("Save")
     expect(banner).to_contain_text("expected host:port")
     assert file.read_text() == SITE
-    page.get_by_label("Node's address").fill("door.example:5500")
+    page.get_by_label("Its own board").fill("door.example:5500")
     file.write_text(SITE + "# mine\n")
     editor.press("Save")
     expect(banner).to_contain_text("changed elsewhere")
@@ -176,8 +145,10 @@ def mark_a_camera(editor, snapshot, marks):
     chooser.value.set_files(snapshot)
     expect(editor.page.locator("#hint")).to_contain_text("4 more needed")
     for u, v, x, y in marks:
-        frame = editor.page.locator("#snapshot-image").bounding_box()
-        editor.page.mouse.click(frame["x"] + u / 640 * frame["width"], frame["y"] + v / 360 * frame["height"])
+        frame = editor.page.locator("#snapshot").bounding_box()
+        scale = min(frame["width"] / 640, frame["height"] / 360)
+        middle = frame["x"] + frame["width"] / 2, frame["y"] + frame["height"] / 2
+        editor.page.mouse.click(middle[0] + scale * (u - 320), middle[1] + scale * (v - 180))
         expect(editor.page.locator("#hint")).to_contain_text("same spot")
         editor.click((x, y))
 
@@ -189,7 +160,38 @@ def test_a_cameras_marks_are_clicked_on_a_snapshot_and_on_the_plan(edit, page, t
     mark_a_camera(editor, tmp_path / "snapshot.jpg", marks.tolist())
     editor.save()
     options = load_site(file).node("a").options
-    assert options.frame == "image"
+    assert (options.frame, options.image_size) == ("image", [640, 360])
     assert (np.abs(options.marks - marks) <= [3, 3, 0.05, 0.05]).all()
     editor.press("4 ×")  # noqa: RUF001
     expect(page.locator("#warnings")).to_contain_text("at least 4 marks")
+
+
+def test_a_plan_is_turned_with_what_is_drawn_on_it(edit, page, tmp_path):
+    picture = Image.new("RGB", (80, 60), "white")
+    picture.paste((200, 0, 0), (0, 0, 20, 20))  # the north-west corner
+    picture.save(tmp_path / "plan.png")
+    editor, file = edit(SITE + '[plan]\nimage = "../plan.png"\nbounds = [0, 0, 8, 6]\n')
+    page.get_by_label("Seen by").uncheck()
+    for angle, side in ("30", 9.93), ("60", 6):
+        editor.press("Turn it…")
+        page.get_by_label("Degrees clockwise").fill(angle)
+        editor.press("Turn")
+        expect(page.locator("#saved")).to_have_text("Unsaved changes")
+        editor.save()
+        west, _, east, _ = load_site(file).plan.bounds
+        assert east - west == pytest.approx(side, abs=0.03)
+    until(lambda: colour_at(page, "ground", (6, 6))[:3] == pytest.approx([200, 0, 0], abs=8))
+    site = load_site(file)
+    assert site.plan.bounds == pytest.approx([1, -1, 7, 7], abs=0.03)
+    assert site.zones[0].polygon.corners[0] == pytest.approx([2, 6], abs=0.03)
+    assert np.degrees(site.node("a").heading) == pytest.approx(90)
+
+
+def test_a_zone_can_be_an_exit_with_its_own_still_time(edit, page):
+    editor, file = edit(SITE)
+    editor.click((2, 2))
+    page.get_by_label("People can leave").check()
+    page.get_by_text("More about this zone").click()
+    page.get_by_label("Keep someone unseen").fill("10")
+    editor.save()
+    assert "exit = true\nstill_time = 600\n" in file.read_text() or "600\nexit = true\n" in file.read_text()

@@ -105,7 +105,7 @@ def test_it_takes_every_option_of_the_center():
         text = subprocess.check_output([sys.executable, "-m", "meshtrack", command, "--help"], text=True)
         return set(re.findall(r"(?m)^  (--[a-z-]+)", text))
 
-    assert options("run") == options("center") | {"--print-service"}
+    assert options("run") == options("center") | {"--edit", "--print-service"}
 
 
 def test_the_service_runs_the_same_command_from_anywhere(site, tmp_path):

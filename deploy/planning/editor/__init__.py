@@ -1,1 +1,1 @@
-"""``meshtrack site edit``: a page on which a site is drawn, and the small server behind it."""
+"""What stands behind the page on which a site is drawn: its file, and the routes that change it."""

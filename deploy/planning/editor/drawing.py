@@ -3,9 +3,10 @@
 It has the file's own tables and keys. Each item of a list also says which one it was, as ``origin``.
 """
 
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
 from copy import deepcopy
 from dataclasses import dataclass, field
+from operator import setitem
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,18 +17,22 @@ Json: TypeAlias = dict[str, Any]
 Patch: TypeAlias = dict[str, Any]  # new values by key: None removes a key, and "sensor" has a patch
 
 TABLES: dict[str, tuple[str, ...]] = {
-    "site": ("name", "area"),
+    "site": ("name", "area", "insecure"),
     "targets": ("still_time", "size"),
     "plan": ("image", "bounds"),
+    "mqtt": ("address", "username", "password_file", "tls"),
 }
 LISTS = {
     "wall": ("points", "blocks"),
-    "zone": ("name", "polygon", "margin"),
+    "zone": ("name", "polygon", "margin", "still_time", "exit"),
     "line": ("name", "points"),
     "ignore": ("position", "radius", "polygon"),
     "node": ("id", "position", "heading", "address", "sensor"),
 }
-_SENSOR = ("driver", "port", "range", "field_of_view", "frame", "marks")
+SENSOR = (
+    *("driver", "port", "key_file", "mirrored", "range", "field_of_view", "period"),
+    *("frame", "marks", "image_size", "topic"),
+)
 
 
 @dataclass
@@ -50,14 +55,16 @@ class Edits:
         return dict(without_empty_tables(result))
 
 
-def apply_patch(table: MutableMapping[str, Any], patch: Patch) -> None:
+def apply_patch(
+    table: MutableMapping[str, Any], patch: Patch, assign: Callable[[Any, str, Any], None] = setitem
+) -> None:
     for key, value in patch.items():
         if value is None:
             table.pop(key, None)
         elif key == "sensor":
-            apply_patch(table.setdefault(key, {}), value)
+            apply_patch(table.setdefault(key, {}), value, assign)
         else:
-            table[key] = value
+            assign(table, key, value)
 
 
 def without_empty_tables(value: Any) -> Any:
@@ -89,6 +96,8 @@ def edits_for(drawing: Any, document: Mapping[str, Any], source: Path) -> Edits:
     for name, keys in TABLES.items():
         if patch := _difference(before[name], _only(drawing[name], keys)):
             edits.tables[name] = patch
+    if before["mqtt"] and not drawing["mqtt"]:  # with the keys that the page does not show
+        edits.tables["mqtt"] = dict.fromkeys(document["mqtt"])
     own_nodes = {table["id"]: index for index, table in enumerate(document.get("node", []))}
     for kind, keys in LISTS.items():
         now, added = {item.get("origin"): item for item in drawing[kind]}, []
@@ -126,7 +135,7 @@ def _check_shape(drawing: Any, before: Json) -> None:
 
 def _only(table: Mapping[str, Any], keys: tuple[str, ...]) -> Json:
     found = {key: table[key] for key in keys if table.get(key) is not None}
-    return found | ({"sensor": _only(found["sensor"], _SENSOR)} if "sensor" in found else {})
+    return found | ({"sensor": _only(found["sensor"], SENSOR)} if "sensor" in found else {})
 
 
 def _difference(old: Json, new: Json) -> Patch:

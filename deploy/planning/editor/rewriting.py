@@ -9,15 +9,19 @@ import tomllib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from difflib import SequenceMatcher
+from itertools import zip_longest
 from typing import Any
+from uuid import uuid4
 
 import tomlkit
-from tomlkit.items import AoT
+from tomlkit.items import AoT, Array
 
 from deploy.planning.editor.drawing import Edits, Json, Patch, apply_patch
 from meshtrack.formats.documents import dump_document
 
 _HEADER = re.compile(r"""^[ \t]*\[\[?[ \t]*["']?([A-Za-z_][\w-]*)["']?[ \t]*([.\]])""", re.MULTILINE)
+_COMMENTS_AT_THE_END = re.compile(r"(^[ \t]*#.*\n)+\Z", re.MULTILINE)
 
 
 @dataclass
@@ -31,8 +35,10 @@ def rewritten(text: str, edits: Edits) -> str:
     sections = list(_sections(text if text.endswith("\n") or not text else text + "\n"))
     homes = {name: section for section in sections for name in section.content}  # the last of each name
     counts: Counter[str] = Counter()
-    for section in sections:
+    for above, section in zip([None, *sections], sections, strict=False):
         _change_items(section, edits, counts)
+        if above and not section.body and (above.content or "\n\n" in above.gap):  # not the file's title
+            above.gap = _COMMENTS_AT_THE_END.sub("", above.gap)
     news: Json = {}
     for name, patch in edits.tables.items():
         if home := next((s for s in sections if name in s.content), None):
@@ -80,27 +86,65 @@ def _change_items(section: _Section, edits: Edits, counts: Counter[str]) -> None
         counts[kind] += len(tables)
         if changed := [number for number in numbers if (kind, number) in edits.items]:
             document: Any = tomlkit.parse(section.body)
-            for number in reversed(changed):
-                if (patch := edits.items[kind, number]) is None:
-                    del document[kind][number - numbers.start]
-                else:
-                    _patch_item(document[kind][number - numbers.start], patch)
-            if isinstance(document[kind], AoT) and not document[kind]:
+            patches = {number - numbers.start: edits.items[kind, number] for number in changed}
+            for index, patch in patches.items():
+                if patch is not None:
+                    _patch_item(document[kind][index], patch)
+            gone = [index for index, patch in patches.items() if patch is None]
+            if gone and isinstance(document[kind], AoT):  # a section holds one table
                 section.body, section.gap = "", section.gap.removeprefix("\n")
-            else:
-                section.body = tomlkit.dumps(document)
+                continue
+            for index in reversed(gone):
+                document[kind] = _without(document[kind], index)
+            section.body = tomlkit.dumps(document)
 
 
 def _patch_item(table: Any, patch: Patch) -> None:
     if "sensor" in patch and "sensor" not in table:
         table["sensor"] = tomlkit.inline_table()
-    apply_patch(table, patch)
+    apply_patch(table, patch, _assign)
+
+
+def _assign(table: Any, key: str, value: Any) -> None:
+    """An array is changed item by item, so that the comments in it stay."""
+    array = table.get(key)
+    if not (isinstance(array, Array) and isinstance(value, list) and "#" in array.as_string()):
+        table[key] = value
+        return
+    old, new = ([repr(_as_floats(item)) for item in items] for items in (array.unwrap(), value))
+    for _, start, end, first, last in reversed(SequenceMatcher(None, old, new, False).get_opcodes()):
+        for index, number in reversed(list(zip_longest(range(start, end), range(first, last)))):
+            if number is None:
+                array = _without(array, index)
+            elif index is None:
+                array.insert(end, value[number])
+            elif old[index] != new[number]:
+                array[index] = value[number]
+    table[key] = array
+
+
+def _as_floats(value: Any) -> Any:
+    """JavaScript gives 1.0 back as 1."""
+    return [*map(_as_floats, value)] if isinstance(value, list) else float(value)
+
+
+def _without(array: Array, index: int) -> Array:
+    """An item that has a line to itself goes with the comments above and beside it."""
+    array[index] = mark = uuid4().hex
+    own_lines = rf'(?m)(^[ \t]*#.*\n)*^[ \t]*"{mark}"[ \t]*,?[ \t]*(#.*)?\n(?![ \t]*,)'
+    text, found = re.subn(own_lines, "", array.as_string())
+    if found:
+        shorter = tomlkit.array(text)
+        shorter.trivia.comment_ws, shorter.trivia.comment = array.trivia.comment_ws, array.trivia.comment
+        return shorter
+    del array[index]
+    return array
 
 
 def _change_table(section: _Section, name: str, patch: Patch) -> None:
     document: Any = tomlkit.parse(section.body)
-    apply_patch(document[name], patch)
-    if name == "plan" and not document[name]:  # unlike the others, it must not be empty
+    apply_patch(document[name], patch, _assign)
+    if name in ("plan", "mqtt") and not document[name]:  # unlike the others, they must not be empty
         del document[name]
     section.body = tomlkit.dumps(document)
 

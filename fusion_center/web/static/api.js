@@ -1,8 +1,9 @@
 // Requests to the center. A failure is an Error with a message for the user and, if there was an answer, its status.
 
-const TIMEOUT = 10_000;
+export const TIMEOUT = 10_000;
 
-async function request(path, options) {
+/** @param {string} path @param {RequestInit} [options] */
+export async function request(path, options) {
   const response = await fetch(`api/${path}`, { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT), ...options })
     .catch(() => Promise.reject(new Error("The center did not answer.")));
   if (response.ok) return response;

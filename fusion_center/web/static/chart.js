@@ -12,7 +12,12 @@ const SHORTEST_SPAN = 20;
 export class Chart {
   /** `quantity` is a key of the picture's history; the axis has ticks at least `finest` apart. */
   constructor(figure, picture, { quantity, format, finest }) {
-    Object.assign(this, { figure, picture, quantity, format, finest });
+    this.figure = figure;
+    /** @type {Picture} */
+    this.picture = picture;
+    this.quantity = quantity;
+    this.format = format;
+    this.finest = finest;
     this.canvas = figure.querySelector("canvas");
     new ResizeObserver(() => this.show()).observe(this.canvas);
   }

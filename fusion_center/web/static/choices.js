@@ -22,31 +22,34 @@ export class Choices {
 
   constructor(onChange) {
     this.onChange = onChange;
-    document.addEventListener("change", ({ target: { name, type, checked, value } }) => {
-      if (name && this.#site) this.set(name, type === "checkbox" ? String(checked) : value);
+    document.addEventListener("change", ({ target }) => {
+      const { name, type, checked, value } = /** @type {HTMLInputElement} */ (target);
+      if (name) this.set(name, type === "checkbox" ? String(checked) : value);
     });
   }
 
   /** Restores the choices made for a site. What was never chosen, or is no longer on offer, has its default. */
-  open(site) {
+  open(site, view = null) {
     this.#site = site;
-    for (const field of document.querySelectorAll("input[name], select[name]")) {
-      if (field.options) field.selectedIndex = 0;
-      else field.checked = field.defaultChecked;
-    }
+    for (const select of document.querySelectorAll("select")) if (select.name) select.selectedIndex = 0;
+    for (const input of document.querySelectorAll("input")) if (input.name) input.checked = input.defaultChecked;
     put("view", site.view);
-    for (const { name } of document.querySelectorAll("input[name], select[name]")) put(name, recall(this.#key(name)));
+    for (const field of document.querySelectorAll("input[name], select[name]")) {
+      put(field.getAttribute("name"), recall(this.#key(field.getAttribute("name"))));
+    }
+    put("view", view);
   }
 
+  /** @returns {any} */
   get(name) {
-    const [first, ...others] = document.getElementsByName(name);
+    const [first, ...others] = fieldsCalled(name);
     if (first?.type === "checkbox") return first.checked;
     return first?.type === "radio" ? [first, ...others].find(({ checked }) => checked).value : first?.value;
   }
 
   set(name, text) {
     put(name, text);
-    keep(this.#key(name), text);
+    if (this.#site) keep(this.#key(name), text);
     this.onChange(name);
   }
 
@@ -55,8 +58,10 @@ export class Choices {
   }
 }
 
+export const fieldsCalled = (name) => /** @type {NodeListOf<HTMLInputElement & Pick<HTMLSelectElement, "options">>} */ (document.getElementsByName(name));
+
 function put(name, text) {
-  for (const field of text === null ? [] : document.getElementsByName(name)) {
+  for (const field of text === null ? [] : fieldsCalled(name)) {
     if (field.type === "checkbox") field.checked = text === "true";
     else if (field.type === "radio") field.checked ||= field.value === text;
     else if ([...field.options].some(({ value }) => value === text)) field.value = text;

@@ -9,7 +9,11 @@ export class Detail {
   #asking = false;
 
   constructor(picture, choices, onParticles) {
-    Object.assign(this, { picture, choices, onParticles });
+    /** @type {Picture} */
+    this.picture = picture;
+    /** @type {Choices} */
+    this.choices = choices;
+    this.onParticles = onParticles;
     byId("power").addEventListener("click", () => {
       const node = picture.selection.id;
       control("node", { node, action: picture.health.get(node)?.stopped ? "start" : "stop" }, byId("control-error"));
@@ -112,7 +116,7 @@ function trackFacts(mark) {
   if (!mark) return { State: "no longer tracked" };
   const { position, velocity, uncertainty, existence, latitude, longitude } = mark.track;
   const { major, minor } = ellipse(uncertainty);
-  const course = Math.round((Math.atan2(...velocity) * 180) / Math.PI + 360) % 360;
+  const course = Math.round((Math.atan2(velocity[0], velocity[1]) * 180) / Math.PI + 360) % 360;
   return {
     Label: mark.name,
     State: format.activity(mark.track),

@@ -1,6 +1,14 @@
-// Small DOM helpers. Text only ever enters the page through textContent.
+// Small DOM helpers. Text only ever enters the page as text nodes.
 
-export const byId = (id) => document.getElementById(id);
+/** @type {<Id extends string>(id: Id) => Id extends keyof Elements ? Elements[Id] : HTMLElement} */
+export const byId = (id) => /** @type {any} */ (document.getElementById(id));
+
+/** @type {<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, properties?: Partial<HTMLElementTagNameMap[Tag]>, ...children: (Node | string)[]) => HTMLElementTagNameMap[Tag]} */
+export function html(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
 
 /** Leaves equal text alone, which spares layout and keeps screen readers from repeating it. */
 export function setText(target, text) {
@@ -17,9 +25,9 @@ export function setChildren(parent, tags, texts) {
 }
 
 /** That of a canvas which is not on the page. */
-export const newContext = (width, height) => Object.assign(document.createElement("canvas"), { width, height }).getContext("2d");
+export const newContext = (width, height) => html("canvas", { width, height }).getContext("2d");
 
-/** A blank context, in CSS pixels, with one canvas pixel for each pixel of the screen. */
+/** A blank context, in CSS pixels, with one canvas pixel for each pixel of the screen. @param {HTMLCanvasElement} canvas */
 export function blankContext(canvas, width, height) {
   const [columns, rows] = [width, height].map((size) => Math.round(size * devicePixelRatio));
   if (canvas.width !== columns || canvas.height !== rows) Object.assign(canvas, { width: columns, height: rows });

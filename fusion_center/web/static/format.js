@@ -5,6 +5,7 @@ import { contains } from "./geometry.js";
 const known = (format) => (value) => (Number.isFinite(value) ? format(value) : "–");
 const brief = (value) => value.toFixed(Math.abs(value) < 9.95 ? 1 : 0);
 
+export const rate = known((value) => `${brief(value)} a second`);
 export const count = known(String);
 export const metres = known((value) => `${value.toFixed(Math.abs(value) < 10 ? 2 : 1)} m`);
 export const speed = (velocity) => `${Math.hypot(...velocity).toFixed(1)} m/s`;
@@ -38,8 +39,9 @@ export function moment(time, withDate) {
 }
 
 /** A time as short as an axis needs it. */
-export function clock(time, { day, seconds } = {}) {
+export function clock(time, { day = false, seconds = false } = {}) {
   if (time < 1e8) return (time <= -1 ? "−" : "") + elapsed(Math.abs(time));
+  /** @type {Intl.DateTimeFormatOptions} */
   const parts = { hour: "numeric", minute: "2-digit", ...(seconds && { second: "2-digit" }), ...(day && { weekday: "short", day: "numeric", month: "short" }) };
   return new Date(time * 1000).toLocaleString([], parts);
 }
@@ -59,13 +61,18 @@ const CONDITIONS = {
   stopped: { text: "⊠ stopped", tone: "bad" },
 };
 
-/** A node's health in one word, with the text and colour that show it. */
+/** A node's health in one word, with the text and colour that show it. @param {Health} health */
 export function condition(health) {
+  /** @type {string} */
   let name = health?.state ?? "unknown";
   if (health?.stopped) name = "stopped";
   else if (name === "live" && health.active) name = "active";
   return { name, gone: name === "lost" || name === "stopped", ...(CONDITIONS[name] ?? CONDITIONS.unknown) };
 }
+
+/** With a capital, and with a full stop unless it has an end already. @param {string} text */
+export const sentence = (text) => ended(text.charAt(0).toUpperCase() + text.slice(1));
+export const ended = (text) => (/[.?!…]$/.test(text) ? text : `${text}.`);
 
 /** "a", "a and b", and so on up to "a, b, c and 4 more". */
 export function listing(names) {
@@ -73,7 +80,7 @@ export function listing(names) {
   return parts.length > 1 ? `${parts.slice(0, -1).join(", ")} and ${parts.at(-1)}` : parts.join("");
 }
 
-/** A track's doing. One at rest may be kept although no sensor detects it. */
+/** A track's doing. One at rest may be kept although no sensor detects it. @param {Track} track */
 export function activity({ at_rest: atRest, last_detected: detected, time }) {
   const unseen = Number.isFinite(detected) && time - detected >= 5;
   return (atRest ? "at rest" : "moving") + (unseen ? `, seen ${span(time - detected)} ago` : "");

@@ -10,8 +10,11 @@ export function ellipse([[xx, xy], [, yy]]) {
   return { major: axis(mean + spread), minor: axis(mean - spread), angle: Math.atan2(2 * xy, xx - yy) / 2 };
 }
 
+/** @param {Point} a @param {Point} b */
+export const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 export const radians = (degrees) => (degrees * Math.PI) / 180;
 
+/** @param {Footprint} footprint */
 function rim({ position: [x, y], heading, range, field_of_view: opening }) {
   return Array.from({ length: 25 }, (_, index) => {
     const bearing = radians(heading + opening * (index / 24 - 0.5));
@@ -19,7 +22,7 @@ function rim({ position: [x, y], heading, range, field_of_view: opening }) {
   });
 }
 
-/** The box around all that is drawn. Footprints count only where no area or plan says how far the site goes. */
+/** The box around all that is drawn. Footprints count only where no area or plan says how far the site goes. @param {Site} site */
 export function bounds({ nodes, zones, lines, walls, plan, area }) {
   const extent = [...(area ?? []), ...(plan ? [plan.bounds.slice(0, 2), plan.bounds.slice(2)] : [])];
   return boxOf([
@@ -30,7 +33,8 @@ export function bounds({ nodes, zones, lines, walls, plan, area }) {
   ]);
 }
 
-function boxOf(points) {
+/** @param {Point[]} points @returns {Box} */
+export function boxOf(points) {
   const extreme = (pick, axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
   return { west: extreme(Math.min, 0), east: extreme(Math.max, 0), south: extreme(Math.min, 1), north: extreme(Math.max, 1) };
 }
@@ -43,6 +47,7 @@ function crossings(polygon, y) {
   }).sort((a, b) => a - b);
 }
 
+/** @param {Point[]} polygon @param {Point} point */
 export const contains = (polygon, [x, y]) => crossings(polygon, y).filter((edge) => edge < x).length % 2 === 1;
 
 /** A place for a polygon's name that is inside it, even if it is L-shaped, and the room around that place. */

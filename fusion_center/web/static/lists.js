@@ -15,7 +15,10 @@ const hasProblem = (health) => health && (!COUNTS.live(health) || COUNTS.down(he
 
 export class Lists {
   constructor(picture, choices, onChoose) {
-    Object.assign(this, { picture, choices });
+    /** @type {Picture} */
+    this.picture = picture;
+    /** @type {Choices} */
+    this.choices = choices;
     this.nodes = new Table(byId("nodes"), onChoose);
     this.tracks = new Table(byId("tracks"), onChoose);
   }
@@ -38,6 +41,7 @@ export class Lists {
     const ids = [...picture.nodes.keys()].filter((id) => !this.choices.get("problems") || hasProblem(picture.health.get(id)));
     return ids.map((id) => {
       const state = format.condition(picture.health.get(id));
+      /** @type {Partial<Health>} */
       const health = (!state.gone && picture.health.get(id)) || {}; // a lost node's figures are old
       const cells = [
         [state.text, state.tone],

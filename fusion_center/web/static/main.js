@@ -1,13 +1,14 @@
 // Wires the page together: frames go into the picture, and every part draws from the picture.
 
 import { Chart } from "./chart.js";
-import { Choices } from "./choices.js";
+import { Choices, fieldsCalled } from "./choices.js";
 import { Connection } from "./connection.js";
 import { Detail } from "./detail.js";
 import { byId, setText, throttled } from "./dom.js";
 import * as format from "./format.js";
 import { Lists } from "./lists.js";
 import { SiteMap } from "./map/map.js";
+import { Watching } from "./map/watching.js";
 import { Overview } from "./overview/overview.js";
 import { Picture } from "./picture.js";
 import { Playback } from "./playback.js";
@@ -19,10 +20,11 @@ const MODES = { live: "Live site", emulation: "Emulation", replay: "Replay" };
 
 const choices = new Choices(onChoice);
 export const picture = new Picture();
-export const map = new SiteMap(picture, choices, select);
-const detail = new Detail(picture, choices, () => map.redraw(["activity"]));
-const playback = new Playback(picture, () => map.redraw(["activity", "motion"]));
-export const overview = new Overview(picture, choices, { onChoose: reveal, onHeat: (heat) => map.showHeat(heat) });
+export const map = new SiteMap();
+export const watching = new Watching(map, picture, choices, select);
+const detail = new Detail(picture, choices, () => watching.redraw(["activity"]));
+const playback = new Playback(picture, () => watching.redraw(["activity", "motion"]));
+export const overview = new Overview(picture, choices, { onChoose: reveal, onHeat: (heat) => watching.showHeat(heat) });
 const diagnostics = [
   new Lists(picture, choices, reveal),
   new Chart(byId("count-chart"), picture, { quantity: "count", format: format.count, finest: 1 }),
@@ -30,51 +32,60 @@ const diagnostics = [
 ];
 const connection = new Connection({ onSite, onFrame, onState: showLink });
 const showPanelsSoon = throttled(showPanels, TEXT_INTERVAL);
+const { editing } = document.documentElement.dataset; // "live" under `run --edit`, "file" under `site edit`
+/** @type {typeof import("./editor/editor.js")} */
+let editor = null;
 
 function select(selection) {
   if (!selection && byId("detail").contains(document.activeElement)) byId("map").focus();
   picture.selection = selection;
   detail.reset();
   showPanels();
-  map.redraw(["activity", "motion"]);
+  watching.redraw(["activity", "motion"]);
 }
 
 function reveal(selection) {
   select(selection);
-  map.reveal(selection);
+  watching.reveal(selection);
   byId("detail").scrollIntoView({ block: "nearest" });
 }
 
 function onChoice(name) {
-  document.body.dataset.view = choices.get("view");
+  const view = (document.body.dataset.view = choices.get("view"));
+  map.show(view === "edit" ? editor.scene : watching);
+  editor?.setShown(view === "edit");
   if (name === "view" || name === "particles") detail.reset();
   showPanels();
   map.redraw();
 }
 
+/** @param {Site} site */
 function onSite(site) {
+  const isFirst = site.name !== picture.site?.name;
   const isNew = picture.setSite(site);
   overview.connect(isNew);
   playback.connect();
-  map.connect(isNew);
+  watching.connect(isNew);
   if (!isNew) return;
   document.title = `${site.name} · meshtrack`;
   setText(byId("site-name"), site.name);
   setText(byId("site-mode"), MODES[site.mode]);
   setText(byId("site-facts"), ` · step ${site.step} s · ${site.filter.node} on the nodes, ${site.filter.center} at the center`);
-  for (const label of document.querySelectorAll("[data-needs]")) {
+  for (const label of /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll("[data-needs]"))) {
     label.hidden = !label.dataset.needs.split(" ").some((key) => site[key] && site[key].length !== 0);
   }
   const bare = !site.plan && site.walls.length + site.zones.length === 0; // so only its sensors give a bearing
-  document.getElementsByName("overview.footprints")[0].defaultChecked = bare;
-  choices.open(site);
+  fieldsCalled("overview.footprints")[0].defaultChecked = bare;
+  choices.open(site, isFirst && choices.get("view") !== "edit" ? null : choices.get("view"));
   onChoice("view");
 }
 
+/** @param {Frame} frame */
 function onFrame(frame) {
   picture.add(frame, performance.now());
   overview.add(frame);
-  map.showStep();
+  editor?.takeFrame(picture);
+  watching.showStep();
   detail.askForParticles();
   playback.follow();
   showLink();
@@ -82,7 +93,7 @@ function onFrame(frame) {
 }
 
 function showLink() {
-  showStatus(picture, connection.state, map.plan.failure);
+  showStatus(picture, connection, watching.plan.failure);
 }
 
 function showPanels() {
@@ -91,7 +102,7 @@ function showPanels() {
   setText(byId("clock"), frame ? format.moment(frame.time, Boolean(frame.playback)) : "");
   byId("truth-layer").hidden = !history.some(({ count }) => count.truth !== undefined);
   byId("ospa-chart").hidden = !history.some(({ ospa }) => ospa);
-  for (const part of [detail, playback, ...(choices.get("view") === "overview" ? [overview] : diagnostics)]) part.show();
+  for (const part of [detail, playback, ...{ overview: [overview], diagnostics, edit: [] }[choices.get("view")]]) part.show();
 }
 
 startTheme(() => {
@@ -100,9 +111,17 @@ startTheme(() => {
 });
 byId("close").addEventListener("click", () => select(null));
 document.addEventListener("keydown", ({ key }) => key === "Escape" && select(null));
-setInterval(() => {
-  showLink();
-  overview.renewIfDue();
-  connection.renewIfSilentFor(4 * patience(picture));
-}, 500);
-connection.open();
+map.show(watching);
+if (editing) {
+  editor = await import("./editor/editor.js");
+  const hasSensors = await editor.start(map, { isLive: editing === "live", onSaved: () => connection.expectRestart() });
+  if (editing === "file" || !hasSensors) choices.set("view", "edit");
+} else byId("edit-view").remove();
+if (editing !== "file") {
+  setInterval(() => {
+    showLink();
+    overview.renewIfDue();
+    connection.renewIfSilentFor(4 * patience(picture));
+  }, 500);
+  connection.open();
+}

@@ -8,10 +8,21 @@ export const LONGEST_GAP = 8; // steps; nothing glides or is joined by a line ac
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class Picture {
+  /** @type {Site} */
   site = null;
+  /** @type {Frame} */
+  frame = null;
+  /** @type {Map<string, SiteNode>} */
   nodes = new Map();
-  selection = null; // {kind: "node" | "mesh" | "center", id}
+  /** @type {Map<string, Health>} */
+  health = new Map();
+  /** @type {Record<string, Map<string, Mark>>} By layer and id. */
+  marks = {};
+  /** @type {Chosen} */
+  selection = null;
+  /** @type {Point[]} */
   particles = [];
+  history = [];
   jumped = false; // the last frame did not follow from the one before
   arrival = 0;
   #glideTime = 0;
@@ -20,7 +31,7 @@ export class Picture {
     this.#forget();
   }
 
-  /** Returns whether the site is a new one. */
+  /** Returns whether the site is a new one. @param {Site} site */
   setSite(site) {
     if (JSON.stringify(site) === JSON.stringify(this.site)) return false;
     this.site = site;
@@ -30,6 +41,7 @@ export class Picture {
     return true;
   }
 
+  /** @param {Frame} frame @param {number} now */
   add(frame, now) {
     const steps = this.frame ? frame.step - this.frame.step : Infinity;
     // The same step comes again after a reconnection or a pause, which makes it no fresher.

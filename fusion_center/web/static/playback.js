@@ -15,7 +15,9 @@ export class Playback {
   #trails = { wanted: false, asking: false };
 
   constructor(picture, onTrails) {
-    Object.assign(this, { picture, onTrails });
+    /** @type {Picture} */
+    this.picture = picture;
+    this.onTrails = onTrails;
     new ResizeObserver(() => this.#drawActivity()).observe(byId("happenings"));
     const send = (command) => control("playback", command, byId("playback-error"));
     const seek = throttled(() => send({ position: this.#positionAt(byId("seek").valueAsNumber) }), 150);
@@ -23,7 +25,7 @@ export class Playback {
       this.#touched = performance.now();
       seek();
     });
-    byId("speed").addEventListener("change", ({ target }) => send({ speed: Number(target.value) }));
+    byId("speed").addEventListener("change", () => send({ speed: Number(byId("speed").value) }));
     byId("pause").addEventListener("click", () => {
       const { start, end, position, paused } = picture.frame.playback;
       send(position >= end ? { position: start, paused: false } : { paused: !paused });
@@ -87,14 +89,14 @@ export class Playback {
     const { start, end, position, paused, speed } = frame.playback;
     const played = `${elapsed(position - start)} / ${elapsed(end - start)}`;
     const slider = byId("seek");
-    slider.max = Math.round((end - start) / site.step);
-    if (performance.now() - this.#touched > SEEK_HOLD) slider.value = Math.round((position - start) / site.step);
+    slider.max = String(Math.round((end - start) / site.step));
+    if (performance.now() - this.#touched > SEEK_HOLD) slider.valueAsNumber = Math.round((position - start) / site.step);
     slider.setAttribute("aria-valuetext", played);
     setText(byId("played"), played);
     setText(byId("pause"), paused || position >= end ? "Play" : "Pause");
     if (speed !== this.speed) {
       offer(speed);
-      byId("speed").value = this.speed = speed;
+      byId("speed").value = String((this.speed = speed));
     }
   }
 

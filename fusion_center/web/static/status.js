@@ -1,23 +1,25 @@
 // Says whether what is on the screen is current, and puts all that is wrong into one banner.
 
 import { byId, setChildren, setText } from "./dom.js";
-import { condition, listing } from "./format.js";
+import { condition, ended, listing, sentence } from "./format.js";
 
 const NEEDS_TOKEN = "This center needs its token. Open this page with ?token=… at the end of its address.";
 const ENDED = "The emulation has ended, and this is its last picture. The terminal says where its results are.";
 
-/** Milliseconds without a new step after which the picture is stale; never, in a replay that stands still. */
+/** Milliseconds without a new step after which the picture is stale; never, in a replay that stands still. @param {Picture} picture */
 export function patience({ site, frame }) {
   const playback = frame?.playback;
   if (playback && (playback.paused || playback.position >= playback.end)) return Infinity;
   return 1000 * Math.max(3, (3 * (site?.step ?? 0)) / (playback?.speed ?? 1));
 }
 
-/** The status, its tone and, if the picture is not current, a sentence about that. */
-function judge(picture, link) {
+/** The status, its tone and, if the picture is not current, a sentence about that. @param {Picture} picture */
+function judge(picture, { state: link, reason }) {
   const { site, frame, arrival } = picture;
   const since = frame ? ` The picture is from ${new Date(performance.timeOrigin + arrival).toLocaleTimeString()}.` : "";
   if (link === "unauthorised") return ["⊠ Token needed", "bad", NEEDS_TOKEN];
+  if (link === "restarting") return ["Starting", "muted", "Starting with the site that was saved."];
+  if (link === "absent") return ["Not running", "muted", sentence(reason)];
   if (link === "shut down" && site.mode === "emulation") return ["Ended", "mesh", ENDED];
   if (link === "closed" || link === "shut down") return ["⊠ Reconnecting", "bad", `No connection to the center; trying again.${since}`];
   if (link === "connecting") return ["Connecting", "muted"];
@@ -28,7 +30,7 @@ function judge(picture, link) {
   return [frame.playback.paused ? "Paused" : "Playing", "mesh"];
 }
 
-/** A node that is late for a step is none of them: that is common, and over before it can be read. */
+/** A node that is late for a step is none of them: that is common, and over before it can be read. @param {Frame} frame */
 function problems({ nodes, counts, warnings }) {
   const sentences = [];
   const say = (names, one, many) => names.length && sentences.push((names.length > 1 ? many : one)(listing(names)));
@@ -38,17 +40,18 @@ function problems({ nodes, counts, warnings }) {
   const down = nodes.filter((node) => node.sensor === "down" && !condition(node).gone);
   for (const reason of new Set(down.map((node) => node.sensor_reason))) {
     const names = down.filter((node) => node.sensor_reason === reason).map(({ id }) => id);
-    const end = reason ? `: ${reason.replace(/\.$/, "")}.` : ".";
+    const end = reason ? `: ${ended(reason)}` : ".";
     say(names, (name) => `Sensor ${name} is not working${end}`, (all) => `Sensors ${all} are not working${end}`);
   }
-  const blind = [...Object.entries(counts?.zones ?? {}), ...Object.entries(counts?.lines ?? {})]
-    .filter(([, figures]) => figures.count === null || figures.in === null).map(([name]) => name);
+  const unknown = (places, key) => Object.keys(places ?? {}).filter((name) => places[name][key] === null);
+  const blind = [...unknown(counts?.zones, "count"), ...unknown(counts?.lines, "in")];
   if (sentences.length && blind.length) sentences[0] += ` There is no count for ${listing(blind)}.`;
-  return [...sentences, ...warnings];
+  return [...sentences, ...warnings.map((text) => text.replace(/([?!])\.$/, "$1"))];
 }
 
-export function showStatus(picture, link, planFailure) {
-  const [text, tone, outage] = judge(picture, link);
+/** @param {Picture} picture @param {import("./connection.js").Connection} connection */
+export function showStatus(picture, connection, planFailure) {
+  const [text, tone, outage] = judge(picture, connection);
   setText(byId("status"), text);
   byId("status").className = tone;
   document.body.classList.toggle("stale", Boolean(outage) && outage !== ENDED);

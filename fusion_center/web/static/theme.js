@@ -12,6 +12,7 @@ const NAMES = [
 const system = matchMedia("(prefers-color-scheme: dark)");
 const root = document.documentElement;
 
+/** @type {Record<string, string>} */
 export const colours = {};
 
 export const isDark = () => (root.dataset.theme ? root.dataset.theme === "dark" : system.matches);
@@ -23,7 +24,7 @@ function readColours() {
     colours[name] = getComputedStyle(probe).color;
   }
   probe.remove();
-  byId("theme").setAttribute("aria-pressed", isDark());
+  byId("theme").setAttribute("aria-pressed", String(isDark()));
 }
 
 export function startTheme(onChange) {

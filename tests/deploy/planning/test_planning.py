@@ -15,7 +15,7 @@ from deploy.planning.addresses import clashes
 from deploy.planning.command import site as command
 from deploy.planning.graph import groups_and_cut_nodes
 from deploy.planning.plot import draw_survey
-from deploy.planning.survey import report, survey, warnings_of
+from deploy.planning.survey import network_warnings, report, survey, warnings_of
 from deploy.planning.template import SENSORS, site_text
 from deploy.planning.traffic import traffic_of
 from emulator.scenario import load_scenario
@@ -84,7 +84,7 @@ def test_a_hole_between_four_discs_has_its_true_size():
 
 
 def test_open_ground_is_a_hole_only_within_an_area():
-    assert not warnings_of(survey(site_of((0, 0), (8, 0))))
+    assert report(survey(site_of((0, 0), (8, 0))))[-1] == "No warnings."
     area = [[0, -1], [20, -1], [20, 1], [0, 1]]
     (hole,) = survey(site_of((0, 0), (8, 0), site={"area": area})).holes
     assert hole.size == pytest.approx(12, rel=0.05)
@@ -98,7 +98,7 @@ def test_a_site_that_sees_none_of_its_area_is_reported_and_drawn(tmp_path):
 
 def test_weak_links_are_named():
     places = (0, 0), (8, 0), (16, 0), (27, 0), (60, 0), (68, 0)
-    text = "\n".join(warnings_of(survey(site_of(*places, site={"communication_radius": 9}))))
+    text = "\n".join(network_warnings(survey(site_of(*places, site={"communication_radius": 9}))))
     for part in "(9 m): 'd'.", "rest of the mesh: 'e', 'f'.", "Nodes 'c' and 'd'", "splits the mesh: 'b'.":
         assert part in text
 
@@ -122,7 +122,7 @@ def test_cut_nodes_are_those_whose_removal_adds_a_group(edges):
 
 def test_a_chain_of_3000_nodes_gets_a_short_list_of_warnings():
     nodes = [{"id": f"n{n}", "position": [8 * n, 0]} for n in range(3000)]
-    (warning,) = warnings_of(survey(site_from_document({"node": nodes})))
+    (warning,) = network_warnings(survey(site_from_document({"node": nodes})))
     assert warning.endswith("and 2990 more.")
 
 
@@ -232,7 +232,7 @@ def test_a_missing_plan_is_a_warning():
 
 @pytest.mark.parametrize(
     ("sensor", "still_time", "size"),
-    [("ld2450", 120, 0), ("ti-mmwave", 120, 0), ("ld06", 0, 0.6), ("feed", 0, 0)],
+    [("ld2450", 43200, 0), ("ti-mmwave", 43200, 0), ("ld06", 0, 0.6), ("feed", 0, 0)],
 )
 def test_a_new_site_knows_how_its_sensor_sees_people(sensor, still_time, size):
     targets = site_from_document(tomllib.loads(site_text("x", "room", sensor, None, None))).targets

@@ -9,14 +9,17 @@ const SLOWEST_ARROW = 0.25; // metres a second; the direction of less is mostly 
 const isCrowded = (view, marks) => marks.filter(({ track }) => view.shows(view.toScreen(track.position))).length > CROWD;
 const trailStyle = ({ badge }, crowded, age) => ({ stroke: badge.colour, width: crowded ? 1 : 3, alpha: 0.75 * (1 - age) ** 1.5 });
 
+/** @param {Context} context @param {View} view @param {Picture} picture */
 export function drawPeopleTrails(context, view, { people }, layers) {
   const crowded = isCrowded(view, people);
   context.lineJoin = "round";
   for (const mark of layers.trails ? people : []) drawTrail(context, view, mark, (age) => trailStyle(mark, crowded, age));
 }
 
+/** @param {Context} context @param {View} view @param {Picture} picture */
 export function drawPeople(context, view, picture, layers, progress) {
   const crowded = isCrowded(view, picture.people);
+  /** @type {[Mark, Point][]} */
   const shown = picture.people.map((mark) => [mark, view.toScreen(positionOf(mark, progress))]);
   for (const [mark, place] of layers.trails ? shown : []) {
     const before = mark.trail.at(-2);
@@ -44,6 +47,7 @@ function drawDot(context, { track, badge: { colour } }, place) {
   paint(context, style, () => shapes.circle(context, place, 4.5));
 }
 
+/** @param {Context} context @param {Mark} mark @param {Point} pixel */
 function drawDisc(context, { track, badge: { letter, colour } }, [x, y], radius, selected) {
   if (track.at_rest) {
     paint(context, { stroke: colour, fill: colour, fillAlpha: 0.18, width: 1.5 }, () => shapes.circle(context, [x, y], radius + 6));

@@ -1,44 +1,47 @@
 // The two lower canvases: what changes only with the view, and what changes once a step.
 
-import { condition, roundLength } from "../format.js";
-import { radians } from "../geometry.js";
-import { drawImage, drawLines, drawWalls, drawZones } from "./draw-places.js";
-import { line, paint, polygon, shapes, write } from "./pen.js";
+import { condition } from "../format.js";
+import { drawFootprint, drawGrid, drawImage, drawLine, drawWalls, onScreen } from "./draw-places.js";
+import { hatch, line, paint, polygon, shapes, write } from "./pen.js";
 
-const MOST_NAMED_NODES = 80;
+export const MOST_NAMED_NODES = 80;
 
-export const gridSpacing = (view) => roundLength(120 / view.scale);
-
-/** A node that does not work is shown whatever the layers say. */
+/** A node that does not work is shown whatever the layers say. @param {Picture} picture */
 export const isShown = (picture, layers, { id }) => {
   const health = picture.health.get(id);
   return !layers.overview || layers.footprints || condition(health).gone || health?.sensor === "down" || picture.isSelected("node", id);
 };
 
+/** @param {Context} context @param {View} view @param {Picture} picture */
 export function drawGround(context, view, picture, layers) {
-  const { area, nodes, zones, walls, plan } = picture.site;
-  const outline = (points) => () => polygon(context, points.map((point) => view.toScreen(point)));
+  const { area, nodes, lines, walls, plan } = picture.site;
   const working = nodes.filter((node) => !condition(picture.health.get(node.id)).gone);
   if (layers.plan) drawImage(context, view, layers.plan, plan.bounds);
   else drawGrid(context, view);
   if (layers.heat) drawImage(context, view, layers.heat.image, layers.heat.bounds);
-  if (area && !layers.plan) paint(context, { stroke: "muted", alpha: 0.6 }, outline(area));
+  if (area && !layers.plan) paint(context, { stroke: "muted", alpha: 0.6 }, () => polygon(context, onScreen(view, area)));
   if (layers.footprints) {
     const style = { stroke: "good", fill: "good", alpha: layers.plan ? 0.35 : 0.12, fillAlpha: 0.018 };
     for (const node of working) drawFootprint(context, view, node, style);
   }
   if (layers.links) drawLinks(context, view, working);
-  if (layers.zones && layers.overview) drawZones(context, view, picture, layers);
+  if (layers.zones) drawZones(context, view, picture, layers);
   drawWalls(context, view, walls);
-  for (const zone of layers.zones && !layers.overview ? zones : []) {
-    paint(context, { stroke: "zone", fill: "zone", fillAlpha: 0.07, dash: [6, 4] }, outline(zone.polygon));
-    const top = zone.polygon.reduce((best, point) => (point[1] - point[0] > best[1] - best[0] ? point : best));
-    const [x, y] = view.toScreen(top);
-    write(context, zone.name, [x + 8, y + 14], "zone");
-  }
-  if (layers.zones) drawLines(context, view, picture, layers);
+  for (const each of layers.zones ? lines : []) drawLine(context, view, each, layers.place === `lines/${each.name}`);
 }
 
+/** In the overview, a zone that is not watched is hatched. @param {Context} context @param {View} view @param {Picture} picture */
+function drawZones(context, view, { site, frame }, { overview, place }) {
+  for (const { name, polygon: corners } of site.zones) {
+    const outline = () => polygon(context, onScreen(view, corners));
+    if (overview && frame?.counts?.zones[name]?.count === null) hatch(context, outline);
+    if (!overview) paint(context, { stroke: "zone", fill: "zone", fillAlpha: 0.07, dash: [6, 4] }, outline);
+    else if (place === `zones/${name}`) paint(context, { stroke: "mesh", fill: "mesh", fillAlpha: 0.08, width: 2 }, outline);
+    else paint(context, { stroke: "muted", alpha: 0.5, dash: [4, 4] }, outline);
+  }
+}
+
+/** @param {Context} context @param {View} view @param {Picture} picture */
 export function drawActivity(context, view, picture, layers) {
   const nodes = picture.site.nodes.filter((node) => isShown(picture, layers, node)).map((node) => {
     const health = picture.health.get(node.id);
@@ -58,16 +61,12 @@ export function drawActivity(context, view, picture, layers) {
   const visible = nodes.filter(({ place }) => view.shows(place, 10));
   const roomy = visible.length <= MOST_NAMED_NODES;
   for (const entry of visible) {
-    const { node, state, place: [x, y] } = entry;
-    const selected = picture.isSelected("node", node.id);
     drawNode(context, entry, roomy ? 4 : 2.5);
-    if (selected) paint(context, { stroke: "text", width: 1.5 }, () => shapes.circle(context, [x, y], 10));
-    if (selected || ((layers.labels || layers.overview) && (roomy || state.gone))) {
-      write(context, node.id, [x, y + (selected ? 19 : 15)], state.gone ? "bad" : "muted", "center");
-    }
+    if (picture.isSelected("node", entry.node.id)) paint(context, { stroke: "text", width: 1.5 }, () => shapes.circle(context, entry.place, 10));
   }
 }
 
+/** @param {Context} context @param {Point} pixel */
 function drawClutter(context, [x, y]) {
   paint(context, { stroke: "warn", fill: "warn", fillAlpha: 0.2, width: 1.5, dash: [3, 2] }, () => shapes.circle(context, [x, y], 11));
   write(context, "clutter", [x, y + 20], "warn", "center");
@@ -85,27 +84,6 @@ function drawNode(context, { health, state, place }, size) {
     paint(context, { fill: "warn" }, () => shapes.circle(context, badge, 6));
     write(context, "!", badge, "ground", "center");
   }
-}
-
-function drawGrid(context, view) {
-  const spacing = gridSpacing(view) * view.scale;
-  const [left, top] = view.toScreen([0, 0]).map((origin) => origin % spacing);
-  paint(context, { stroke: "grid" }, () => {
-    for (let x = left; x < view.width; x += spacing) line(context, [[x, 0], [x, view.height]]);
-    for (let y = top; y < view.height; y += spacing) line(context, [[0, y], [view.width, y]]);
-  });
-}
-
-function drawFootprint(context, view, node, style) {
-  const [x, y] = view.toScreen(node.position);
-  const radius = node.range * view.scale;
-  if (!view.shows([x, y], radius)) return;
-  const [middle, half] = [radians(node.heading - 90), radians(node.field_of_view) / 2];
-  paint(context, style, () => {
-    if (node.field_of_view < 360) context.moveTo(x, y);
-    context.arc(x, y, radius, middle - half, middle + half);
-    context.closePath();
-  });
 }
 
 function drawLinks(context, view, nodes) {

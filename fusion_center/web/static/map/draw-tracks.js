@@ -1,7 +1,8 @@
 // Tracks and truth. Trails are drawn once a step; the rest on every animation frame while it glides.
 
 import { ellipse } from "../geometry.js";
-import { labeller, line, paint, shapes } from "./pen.js";
+import { drawLabel, Labels } from "./labels.js";
+import { line, paint, shapes } from "./pen.js";
 import { TRAIL_STEPS, positionOf } from "../picture.js";
 
 const TRAIL_BANDS = 4;
@@ -28,6 +29,7 @@ export function drawTrail(context, view, { trail }, styleAt) {
   }
 }
 
+/** @param {Context} context @param {View} view @param {Picture} picture */
 export function drawTrails(context, view, picture, layers) {
   const crowded = isCrowded(view, picture, layers);
   for (const layer of layers.trails ? shownLayers(layers) : []) {
@@ -35,6 +37,7 @@ export function drawTrails(context, view, picture, layers) {
   }
 }
 
+/** @param {Context} context @param {View} view @param {Picture} picture */
 export function drawTracks(context, view, picture, layers, progress) {
   const shown = shownLayers(layers).map((layer) => {
     const marks = [...picture.marks[layer].values()];
@@ -53,8 +56,9 @@ export function drawTracks(context, view, picture, layers, progress) {
     for (const { place } of marks) paint(context, marker, () => shape(context, place, crowded ? size * 0.65 : size));
   }
   const named = shown.filter(({ layer }) => layer !== "truth").reverse();
-  const nodes = picture.site.nodes.map(({ position }) => view.toScreen(position)).filter((place) => view.shows(place));
-  const label = labeller(context, view, nodes.map(([x, y]) => ({ x, y: y + 7, width: 20, height: 24 }))); // with the name below
+  const labels = new Labels(context, view);
+  for (const { position } of crowded ? [] : picture.site.nodes) labels.avoid(view.toScreen(position).map((value, axis) => value + 7 * axis), 24); // with the name below
+  const label = (mark, colour, drop) => drawName(context, view, labels, mark, colour, drop);
   for (const { layer, marks } of named) {
     const chosen = marks.find(({ id }) => picture.isSelected(layer, id));
     if (!chosen) continue;
@@ -66,9 +70,17 @@ export function drawTracks(context, view, picture, layers, progress) {
   }
 }
 
+/** The side is chosen at the end of the mark's glide, so that it changes at most once a step. @param {Labels} labels */
+function drawName(context, view, labels, { name, place, track }, colour, drop) {
+  if (!view.shows(place)) return;
+  const [[x, y], width] = [view.toScreen(track.position), labels.widthOf(name)];
+  const plate = labels.take([drop, 2.6 * drop].flatMap((down) => [1, -1].map((side) => [x + side * (8 + width / 2), y + down])), width, 15);
+  if (plate) drawLabel(context, name, { ...plate, x: plate.x + place[0] - x, y: plate.y + place[1] - y }, colour);
+}
+
 function drawUncertainty(context, view, layer, { track, place }) {
   const { major, minor, angle } = ellipse(track.uncertainty);
   if (major * view.scale < SMALLEST_ELLIPSE || !view.shows(place, major * view.scale)) return;
   paint(context, { stroke: layer, fill: layer, alpha: 0.55, fillAlpha: 0.09 }, () =>
-    context.ellipse(...place, major * view.scale, minor * view.scale, -angle, 0, 2 * Math.PI));
+    context.ellipse(place[0], place[1], major * view.scale, minor * view.scale, -angle, 0, 2 * Math.PI));
 }

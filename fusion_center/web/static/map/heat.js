@@ -8,6 +8,7 @@ const REACH = 7; // pixels that a cell's blur extends from its middle
 const BLUR = 2.8;
 const MOST_CELLS = 200; // along a side
 const RANGE = 80; // of the logarithmic scale, so that paths show beside a seat
+/** @type {[string, number][]} */
 const RAMP = [["heat-low", 0], ["heat-low", 55], ["heat-middle", 90], ["heat-high", 150]]; // colour and opacity
 
 const bell = (distance) => Math.exp(-0.5 * (distance / BLUR) ** 2);

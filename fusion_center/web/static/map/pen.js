@@ -1,9 +1,9 @@
-// Drawing in screen pixels: shapes, and labels that keep out of each other's way.
+// Drawing in screen pixels: strokes, shapes and text.
 
 import { newContext } from "../dom.js";
 import { colours } from "../theme.js";
 
-/** Fills and strokes whatever `trace` adds to a new path. Colours are named as in the theme. */
+/** Fills and strokes whatever `trace` adds to a new path. Colours are named as in the theme. @param {Context} context @param {Style} style @param {() => void} trace */
 export function paint(context, { stroke, fill, width = 1, alpha = 1, fillAlpha = alpha, dash }, trace) {
   context.beginPath();
   trace();
@@ -40,16 +40,18 @@ export function hatch(context, trace) {
 
 export const font = (size, weight) => `${weight} ${size}px system-ui, sans-serif`;
 
+/** @param {Context} context @param {Point[]} points */
 export function line(context, points) {
   points.forEach(([x, y], index) => (index ? context.lineTo(x, y) : context.moveTo(x, y)));
 }
 
+/** @param {Context} context @param {Point[]} points */
 export function polygon(context, points) {
   line(context, points);
   context.closePath();
 }
 
-/** Markers, each centred on a point and reaching `size` pixels from it. */
+/** Markers, each centred on a point and reaching `size` pixels from it. @type {Record<string, (context: Context, pixel: Point, size: number) => void>} */
 export const shapes = {
   circle(context, [x, y], size) {
     context.moveTo(x + size, y);
@@ -68,34 +70,9 @@ export const shapes = {
   },
 };
 
+/** @param {Context} context @param {string | number} text @param {Point} pixel @param {string} colour @param {CanvasTextAlign} align */
 export function write(context, text, [x, y], colour, align = "left") {
   context.textAlign = align;
   context.fillStyle = colours[colour];
-  context.fillText(text, x, y);
-}
-
-const overlap = (a, b) =>
-  Math.abs(a.y - b.y) < (a.height + b.height) / 2 && Math.abs(a.x - b.x) < (a.width + b.width) / 2;
-
-/**
- * Gives a function that labels a mark: clear of other labels or not at all, and clear of `obstacles` if it can.
- * The side is chosen at the end of the mark's glide, so that it changes at most once a step.
- */
-export function labeller(context, view, obstacles) {
-  const placed = [];
-  return ({ name, place, track }, colour, drop) => {
-    if (!view.shows(place)) return;
-    const [x, y] = view.toScreen(track.position);
-    const width = context.measureText(name).width + 6;
-    const free = [drop, 2.6 * drop]
-      .flatMap((down) => [1, -1].map((side) => ({ x: x + side * (9 + width / 2), y: y + down, width, height: 15 })))
-      .filter((box) => Math.abs(box.x - view.width / 2) < (view.width - width) / 2)
-      .filter((box) => !placed.some((other) => overlap(box, other)));
-    const box = free.find((one) => !obstacles.some((other) => overlap(one, other))) ?? free[0];
-    if (!box) return;
-    placed.push(box);
-    const middle = [place[0] + box.x - x, place[1] + box.y - y];
-    paint(context, { fill: "ground", alpha: 0.7 }, () => context.rect(middle[0] - width / 2, middle[1] - 7, width, 14));
-    write(context, name, middle, colour, "center");
-  };
+  context.fillText(String(text), x, y);
 }

@@ -1,23 +1,23 @@
 // The site's picture, fetched once and toned to suit the theme.
 
-import { getBlob } from "../api.js";
 import { newContext } from "../dom.js";
 import { colours, isDark } from "../theme.js";
 
 const LONGEST_SIDE = 3072; // pixels; phones refuse much larger canvases
 const PAPER = 170; // of 255: a picture that is brighter on average is a drawing, not a photo
 
-export class Plan {
+export class PlanImage {
   failure = "";
   #picture = null;
   #toned = null;
   #asked = null;
 
-  async load({ plan }) {
+  /** @param {() => Promise<Blob>} fetchIt Null if there is no plan. */
+  async load(fetchIt) {
     const asked = (this.#asked = {});
     let [picture, failure] = [null, ""];
     try {
-      picture = plan && (await createImageBitmap(await getBlob("plan")));
+      picture = fetchIt && (await createImageBitmap(await fetchIt()));
     } catch (error) {
       failure = `The plan cannot be shown: ${error.message}`;
     }

@@ -8,21 +8,23 @@ export class View {
   scale = 1;
   margin = 0; // pixels around a fitted site
   middle = [0, 0];
+  /** @type {import("./labels.js").Plate[]} Where buttons lie over the map. */
+  covered = [];
   #box = { west: -1, east: 1, south: -1, north: 1 };
   #fitted = true;
+  onChange = () => {};
 
-  constructor(onChange) {
-    this.onChange = onChange;
-  }
-
+  /** @param {Point} point */
   toScreen([x, y]) {
     return [this.width / 2 + (x - this.middle[0]) * this.scale, this.height / 2 - (y - this.middle[1]) * this.scale];
   }
 
+  /** @param {Point} pixel */
   toSite([x, y]) {
     return [this.middle[0] + (x - this.width / 2) / this.scale, this.middle[1] - (y - this.height / 2) / this.scale];
   }
 
+  /** @param {Point} pixel */
   shows([x, y], margin = 0) {
     return x > -margin && y > -margin && x < this.width + margin && y < this.height + margin;
   }
@@ -65,3 +67,6 @@ export class View {
     return Math.min(along(this.width, east - west), along(this.height, north - south));
   }
 }
+
+/** The page has one map. */
+export const view = new View();

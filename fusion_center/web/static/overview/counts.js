@@ -8,15 +8,18 @@ const MOST_ROWS = 30;
 
 export class Counts {
   constructor(picture, choices, onChoose) {
-    Object.assign(this, { picture, choices });
+    /** @type {Picture} */
+    this.picture = picture;
+    /** @type {Choices} */
+    this.choices = choices;
     this.people = new Table(byId("people"), onChoose);
   }
 
   /** Makes a tile for each zone and line. Pressing one puts its place in the chart. */
   build() {
-    for (const kind of ["zones", "lines"]) {
+    for (const kind of /** @type {const} */ (["zones", "lines"])) {
       byId(kind).replaceChildren(...this.picture.site[kind].map(({ name }) => {
-        const tile = byId(`${kind}-tile`).content.firstElementChild.cloneNode(true);
+        const tile = /** @type {HTMLButtonElement} */ (byId(`${kind}-tile`).content.firstElementChild.cloneNode(true));
         tile.value = `${kind}/${name}`;
         tile.querySelector(".name").textContent = tile.title = name;
         tile.addEventListener("click", () => this.choices.set("place", this.choices.get("place") === tile.value ? "total" : tile.value));

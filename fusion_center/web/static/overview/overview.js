@@ -27,7 +27,11 @@ export class Overview {
   #renewal = null;
 
   constructor(picture, choices, { onChoose, onHeat }) {
-    Object.assign(this, { picture, choices, onHeat });
+    /** @type {Picture} */
+    this.picture = picture;
+    /** @type {Choices} */
+    this.choices = choices;
+    this.onHeat = onHeat;
     this.counts = new Counts(picture, choices, onChoose);
     this.chart = new PastChart();
   }
@@ -76,6 +80,7 @@ export class Overview {
       return;
     }
     const renewal = (this.#renewal = { due: Infinity });
+    /** @type {{series?: any, heat?: any, error?: Error & {status?: number}}} */
     const past = await fromCenter(place, period).catch((error) => ({ error }));
     if (renewal !== this.#renewal) return;
     renewal.due = performance.now() + 1000 * (past.error ? PERIODS.hour : period).renew;
@@ -84,7 +89,7 @@ export class Overview {
     else if (past.error.status) setText(byId("past-note"), `Not up to date: ${past.error.message}`); // the banner tells of an outage
   }
 
-  #present({ series, heat }, note) {
+  #present({ series = null, heat = null }, note) {
     const { site, frame } = this.picture;
     // Only the history of a real site has something to say of the time before it began: it was not watched.
     this.chart.show(series, frame?.time, !note && site.mode === "live");

@@ -22,7 +22,7 @@ export class PastChart {
       this.#pointed = x;
       this.draw();
     };
-    for (const type of ["pointerdown", "pointermove"]) this.canvas.addEventListener(type, ({ offsetX }) => point(offsetX));
+    for (const type of /** @type {const} */ (["pointerdown", "pointermove"])) this.canvas.addEventListener(type, ({ offsetX }) => point(offsetX));
     this.canvas.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && point(null));
     this.canvas.addEventListener("blur", () => point(null));
     this.canvas.addEventListener("keydown", ({ key }) => {

@@ -1,13 +1,15 @@
 // The tools. Each may have `place` (where the pointer counts as being), `tap`, `finish`, and `grab` (see selecting.js).
 
-import { $ } from "./dom.js";
-import { centre, closest, distance, edges, minus, nearestOn, rounded, stretchOf, withoutDoorway } from "./geometry.js";
+import { byId } from "../dom.js";
+import { distance } from "../geometry.js";
+import { view } from "../map/view.js";
+import { centre, closest, edges, minus, nearestOn, rounded, stretchOf, withoutDoorway } from "./geometry.js";
 import { placeMark } from "./marks.js";
-import { askLength } from "./picture.js";
+import { askLength } from "./plan-picture.js";
 import { aim, grab, pick } from "./selecting.js";
 import { snap } from "./snapping.js";
 import { add, commit, selected, shapesOf, state, unused, update } from "./state.js";
-import { view } from "./view.js";
+import { standAt, walkHint } from "./walk.js";
 
 const DOOR_WIDTH = 0.9;
 const FIRST_PORT = 21000; // as `site init` numbers them
@@ -15,7 +17,7 @@ const CORNER_HINTS = ["Click the next corner, or the opposite one of a rectangle
 
 const freely = (point) => ({ point, snapped: false });
 const cornerHint = (purpose) => () => (state.sketch.length ? CORNER_HINTS[Math.min(state.sketch.length, 3) - 1] : `${purpose} Click its first corner.`);
-const named = (kind) => unused((number) => `${kind} ${number}`, state.drawing[kind].map((item) => item.name));
+const named = (kind) => unused((number) => `${kind === "zone" ? "room" : kind} ${number}`, state.drawing[kind].map((item) => item.name));
 
 /** A tool that collects points until the last is clicked again, the first is reached, or there are `most`. */
 function tracing(make, { most = Infinity, closed = false, place = snap } = {}) {
@@ -37,7 +39,7 @@ function tracing(make, { most = Infinity, closed = false, place = snap } = {}) {
 
 function addNamed(kind, keys) {
   add(kind, { name: named(kind), ...keys });
-  if (matchMedia("(pointer: fine)").matches) $("properties").querySelector("input").select();
+  if (matchMedia("(pointer: fine)").matches) byId("properties").querySelector("input").select();
 }
 
 export function doorwayAt(point) {
@@ -58,19 +60,21 @@ function cutDoor(point) {
 function newNode(position) {
   const nodes = state.drawing.node;
   const { driver, range, field_of_view } = nodes.at(-1)?.sensor ?? {};
-  const node = { id: unused((number) => `n${number}`, nodes.map(({ id }) => id)), position, heading: 0 };
-  if (nodes.every(({ address }) => address?.startsWith("127.0.0.1:"))) {
+  /** @type {DrawnNode} */
+  const node = { sensor: { driver, range, field_of_view }, id: unused((number) => `n${number}`, nodes.map(({ id }) => id)), position, heading: 0 };
+  if (!state.isLive && nodes.every(({ address }) => address?.startsWith("127.0.0.1:"))) {
     node.address = unused((number) => `127.0.0.1:${FIRST_PORT + number}`, nodes.map(({ address }) => address));
   }
   const middles = [["zone"], ["area"], ["wall"]].map((kinds) => shapesOf(...kinds).map(({ points }) => centre(points)));
   const goal = closest(middles.find((found) => found.length) ?? [], position, Infinity);
   if (goal) aim(node, goal, {});
-  state.selection = { kind: "node", index: nodes.push({ ...node, sensor: { driver, range, field_of_view } }) - 1 };
+  state.selection = { kind: "node", index: nodes.push(node) - 1 };
   return nodes.at(-1);
 }
 
 const onWalls = (point, event) => snap(point, event, { kinds: ["wall"] });
 
+/** @type {Record<string, Tool>} */
 export const TOOLS = {
   select: {
     label: "Select", key: "v", icon: "M6 3v16l4.5-4 3 6 2.5-1.2-3-5.8h6z",
@@ -105,7 +109,7 @@ export const TOOLS = {
   },
   wall: {
     label: "Wall", key: "w", icon: "M3 5h18v14H3zm0 7h18M9 5v7m6 0v7",
-    hint: () => (state.sketch.length ? "Click the next corner, or the last again to finish." : "Click where a wall begins. Points snap to what is near, unless Alt is held."),
+    hint: () => (state.sketch.length ? "Click the next corner, or the last again to finish." : "Click where a wall begins, and trace straight across doorways. Points snap, unless Alt is held."),
     ...tracing((points) => add("wall", { points })),
   },
   door: {
@@ -114,8 +118,8 @@ export const TOOLS = {
     place: freely, tap: cutDoor,
   },
   zone: {
-    label: "Zone", key: "z", icon: "m4 8 9-4 7 6-3 10H6z",
-    hint: cornerHint("People in a zone are counted."),
+    label: "Room", key: "z", icon: "m4 8 9-4 7 6-3 10H6z",
+    hint: cornerHint("People are counted in each room, or other zone."),
     ...tracing((polygon) => addNamed("zone", { polygon }), { closed: true }),
   },
   line: {
@@ -141,6 +145,7 @@ export const TOOLS = {
     hint: cornerHint("Ignore a place where a fan or a curtain fools the sensors."),
     ...tracing((polygon) => add("ignore", { polygon }), { closed: true }),
   },
+  walk: { hint: walkHint, place: freely, tap: standAt },
   marks: {
     hint() {
       const count = selected().item.sensor.marks?.length ?? 0;

@@ -1,15 +1,17 @@
 // The select tool: picking things, and dragging them or their handles.
 
-import { between, closest, distance, edges, encloses, headingTo, minus, nearestOn, plus, rounded, towards } from "./geometry.js";
+import { contains, distance } from "../geometry.js";
+import { view } from "../map/view.js";
+import { between, closest, edges, headingTo, minus, nearestOn, plus, rounded, towards } from "./geometry.js";
 import { reachOf, snap } from "./snapping.js";
 import { allShapes, commit, isSelected, selected, update } from "./state.js";
-import { view } from "./view.js";
 
 const AIM = 58; // pixels from a sensor to the handle that turns it
 const LEAST_EDGE = 44; // pixels that an edge needs for a handle in its middle
 
 const isLoop = ({ kind, points }) => kind === "wall" && distance(points[0], points.at(-1)) === 0;
 
+/** @param {Shape} shape @returns {{role: string, index?: number, point: Point}[]} */
 export function handlesOf({ kind, item, points, closed }) {
   if (kind === "node") {
     const marks = (item.sensor.marks ?? []).map((mark, index) => ({ role: "mark", index, point: mark.slice(2) }));
@@ -28,7 +30,7 @@ function handleAt(point, event) {
 
 function touches({ kind, item, points, closed }, point, reach) {
   if (points.length === 1) return distance(points[0], point) < (item.radius ?? 0) + 1.3 * reach;
-  if (closed && kind !== "area" && encloses(points, point)) return true;
+  if (closed && kind !== "area" && contains(points, point)) return true;
   return edges(points, closed).some((edge) => distance(nearestOn(edge, point), point) < reach);
 }
 

@@ -1,8 +1,9 @@
 // Points are [x, y], in metres on the site or in pixels on the screen.
 
+import { distance } from "../geometry.js";
+
 const ALONG = 0.05; // metres within which two walls lie along each other
 
-export const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 export const plus = (a, b) => [a[0] + b[0], a[1] + b[1]];
 export const minus = (a, b) => [a[0] - b[0], a[1] - b[1]];
 export const between = (a, b, share) => [a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share];
@@ -10,13 +11,14 @@ export const rounded = (numbers) => numbers.map((number) => Math.round(number * 
 export const centre = (points) => points.reduce(plus).map((sum) => sum / points.length);
 
 /** Headings are degrees, clockwise from north. */
-export const headingTo = (from, to) => (Math.round((Math.atan2(...minus(to, from)) * 180) / Math.PI) + 360) % 360;
+export const headingTo = (from, to) => (Math.round((Math.atan2(to[0] - from[0], to[1] - from[1]) * 180) / Math.PI) + 360) % 360;
 
 export function towards(from, heading, length) {
   const angle = (heading * Math.PI) / 180;
   return plus(from, [length * Math.sin(angle), length * Math.cos(angle)]);
 }
 
+/** @param {Point[]} points @returns {[Point, Point][]} */
 export function edges(points, closed) {
   return (closed ? points : points.slice(0, -1)).map((start, index) => [start, points[(index + 1) % points.length]]);
 }
@@ -25,11 +27,6 @@ export function nearestOn([start, end], point) {
   const [run, offset] = [minus(end, start), minus(point, start)];
   const share = (offset[0] * run[0] + offset[1] * run[1]) / (run[0] ** 2 + run[1] ** 2 || 1);
   return between(start, end, Math.max(0, Math.min(1, share)));
-}
-
-export function encloses(corners, [x, y]) {
-  const crossed = edges(corners, true).filter(([a, b]) => a[1] > y !== b[1] > y && x < between(a, b, (y - a[1]) / (b[1] - a[1]))[0]);
-  return crossed.length % 2 === 1;
 }
 
 /** Of `candidates`, the one whose `placeOf` is nearest to the point, if any is within reach. */
@@ -54,7 +51,7 @@ export function withoutDoorway(points, doorway) {
   const runs = [[points[0]]];
   for (const edge of edges(points, false)) {
     const cuts = doorway.map((end) => nearestOn(edge, end)).sort((a, b) => distance(edge[0], a) - distance(edge[0], b));
-    if (distance(...cuts) > ALONG && cuts.every((cut) => distance(cut, nearestOn(doorway, cut)) < ALONG)) {
+    if (distance(cuts[0], cuts[1]) > ALONG && cuts.every((cut) => distance(cut, nearestOn(doorway, cut)) < ALONG)) {
       runs.at(-1).push(rounded(cuts[0]));
       runs.push([rounded(cuts[1])]);
     }

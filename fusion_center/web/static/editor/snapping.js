@@ -1,8 +1,8 @@
 // Where a click lands: on a corner or an edge that is near, or square to the point before.
 
+import { view } from "../map/view.js";
 import { closest, edges, nearestOn, rounded } from "./geometry.js";
 import { shapesOf, state } from "./state.js";
-import { view } from "./view.js";
 
 /** How near is near, in metres. A finger is less exact than a mouse. */
 export const reachOf = (event) => (event.pointerType === "touch" ? 18 : 9) / view.scale;

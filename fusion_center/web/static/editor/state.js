@@ -6,19 +6,32 @@ const listeners = [];
 const history = { past: [], future: [], present: "", saved: "" };
 
 export const state = {
-  site: null, // as the server opened it
+  isLive: false, // the site runs, and saving applies it
+  isShown: false,
+  /** @type {Opened} */
+  site: null,
+  /** @type {Drawing} */
   drawing: null,
-  selection: null, // { kind, index }
+  /** @type {{kind: Kind, index: number}} */
+  selection: null,
   tool: "select",
-  sketch: [], // the points of a shape that is not finished
-  hover: null, // { point, snapped } under the pointer
+  /** @type {Point[]} The points of a shape that is not finished. */
+  sketch: [],
+  /** @type {{point: Point, snapped: boolean}} Under the pointer. */
+  hover: null,
+  /** @type {{bounds: number[], image: HTMLCanvasElement}} */
   coverage: null,
-  pixel: null, // on a camera's snapshot, waiting for its place on the floor
+  /** @type {Map<string, string>} By node, the name under which the server tells what its sensor sees. */
+  sources: new Map(),
+  /** @type {Point} On a camera's snapshot, waiting for its place on the floor. */
+  pixel: null,
+  /** @type {{position: Point, spots: {place: Point}[], standing: any, said: string, proposal: {heading: number, mirrored: boolean, agreeing: number}}} */
+  walk: null,
 };
 
 export const onUpdate = (listener) => listeners.push(listener);
 
-/** Changes what is no part of the history, and shows the result. */
+/** Changes what is no part of the history, and shows the result. @param {Partial<typeof state>} changes */
 export function update(changes = {}) {
   Object.assign(state, changes);
   for (const listener of listeners) listener();
@@ -29,7 +42,7 @@ export function begin(site) {
   update({ site, drawing: site.drawing });
 }
 
-/** Makes all changes to the drawing since the last call one step to undo. */
+/** Makes all changes to the drawing since the last call one step to undo. @param {Partial<typeof state>} changes */
 export function commit(changes = {}) {
   const now = JSON.stringify(state.drawing);
   if (now !== history.present) {
@@ -58,7 +71,7 @@ export const committed = () => history.present;
 export const isUnsaved = () => history.present !== history.saved;
 export const markSaved = (text) => (history.saved = text);
 
-/** One thing of the drawing. `points` is the drawing's own list, or for a sensor or disc a list of its position. */
+/** One thing of the drawing. `points` is the drawing's own list, or for a sensor or disc a list of its position. @returns {Shape} */
 export function shapeAt({ kind, index }) {
   const item = kind === "area" ? state.drawing.site : state.drawing[kind][index];
   const points = item[POINTS[kind]];
