@@ -5,18 +5,17 @@ from enum import IntEnum, auto
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
+from deploy.calibration.blame import likeliest_culprits
+from deploy.calibration.coincidence import LATER, coincidences, doubt_of
 from deploy.calibration.mounting import fit_mountings
-from deploy.calibration.poses import FEWEST_PAIRS, PoseFit, fit_poses, gaps_between, simultaneous_window
-from deploy.calibration.recording import Poses, Recording, figure_of
-from meshtrack.records import Floats, Mask
+from deploy.calibration.poses import FEWEST_PAIRS, PoseFit, fit_poses
+from deploy.calibration.recording import Poses, Recording
+from meshtrack.records import Floats, Indices, Mask
 from meshtrack.site import Site
 
 LEAST_GAIN = 1 / 3  # of the agreement. Real sensors distort by less, and no pose mends that.
-_SIGNIFICANT = 2.0  # standard deviations
 _TURNS = 3  # stretches in each half, so that both halves cover the ground
-_LATER = 4.0  # seconds
 
 
 class Verdict(IntEnum):
@@ -24,6 +23,7 @@ class Verdict(IntEnum):
     ALONE = auto()  # it shares too few targets with others
     AGREES = auto()  # as it is stated
     UNCONFIRMED = auto()  # the fitted pose agrees worse
+    UNDECIDED = auto()  # it disagrees with another, and either may be the wrong one
     MOVED = auto()
 
 
@@ -33,35 +33,39 @@ class Placing:
     verdicts: list[Verdict]
     before: Floats  # by node: detections that agree with others', in the halves that were not fitted
     after: Floats
+    rivals: dict[int, list[int]]  # of each node that is undecided
 
 
 def place_nodes(recording: Recording, site: Site, held: Mask) -> Placing:
-    stated, linked = Poses.of(site), np.ones(len(held), dtype=bool)
+    whole, stated, linked = recording, Poses.of(site), np.ones(len(held), dtype=bool)
     while True:  # a node that shares no targets may have dragged others, so they are fitted again without it
         recording = recording.where(linked[recording.node])
         before, after, chance = _cross_check(recording, site, held)
-        shares = after.sum(axis=1) >= np.maximum(FEWEST_PAIRS / 2, _doubt(chance.sum(axis=1)) * 2)
+        shares = after.sum(axis=1) >= np.maximum(FEWEST_PAIRS / 2, doubt_of(chance.sum(axis=1)) * 2)
         if shares[linked].all() or not shares.any():
             break
         linked &= shares
     linked &= shares
-    moves = _worth_moving(before, after, linked, held)
+    moves, group = _worth_moving(before, after, linked, held)
+    rivals: dict[int, list[int]] = {}
+    for members in (group == number for number in np.unique(group[moves])):
+        if culprits := likeliest_culprits(whole, site, members, moves & members, after - before):
+            moves &= ~members
+            if len(culprits) == 1:
+                moves[culprits] = True
+            else:
+                rivals |= {node: [other for other in culprits if other != node] for node in culprits}
     was, now = before.sum(axis=1).clip(0), after.sum(axis=1).clip(0)
-    worse = moves & (now < was - _doubt(was))
+    worse = moves & (now < was - doubt_of(was))
     recording, stays = recording.where((linked & ~worse)[recording.node]), ~moves | worse
     fit = _fit_within_walls(recording, site, *fit_mountings(recording, site, stays), stays)
     moved = (fit.poses.position != stated.position).any(axis=1) | (fit.poses.heading != stated.heading)
     verdicts = np.select(
-        [held, moved, worse, linked & ~moves],
-        [Verdict.HELD, Verdict.MOVED, Verdict.UNCONFIRMED, Verdict.AGREES],
+        [held, moved, np.isin(np.arange(len(held)), list(rivals)), worse, linked & ~moves],
+        [Verdict.HELD, Verdict.MOVED, Verdict.UNDECIDED, Verdict.UNCONFIRMED, Verdict.AGREES],
         Verdict.ALONE,
     )
-    return Placing(fit, [Verdict(each) for each in verdicts.tolist()], was, now)
-
-
-def _doubt(count: Floats) -> Floats:
-    doubt: Floats = _SIGNIFICANT * np.sqrt(count.clip(1))
-    return doubt
+    return Placing(fit, [Verdict(each) for each in verdicts.tolist()], was, now, rivals)
 
 
 def _cross_check(recording: Recording, site: Site, held: Mask) -> Floats:
@@ -74,42 +78,22 @@ def _cross_check(recording: Recording, site: Site, held: Mask) -> Floats:
             # One misplaced node spoils the biases of the first, so the stated poses get a second try.
             trials = as_stated, replace(fit, poses=as_stated.poses), fit
             together, by_chance = (
-                np.array([_agreement(unseen, site, each, delay) for each in trials]) for delay in (0, _LATER)
+                np.array([coincidences(unseen, site, each, delay) for each in trials]) for delay in (0, LATER)
             )
             beyond = together - by_chance
             sums += [beyond[:2].max(axis=0), beyond[2], by_chance[2]]
     return sums
 
 
-def _agreement(recording: Recording, site: Site, fit: PoseFit, delay: float) -> Floats:
-    """By two nodes, about how many of their detections coincide.
+def _worth_moving(before: Floats, after: Floats, linked: Mask, held: Mask) -> tuple[Mask, Indices]:
+    """In each group of overlapping nodes, those that spoil the agreement; all, unless most are right.
 
-    With a delay between them, that is by chance, or as things keep still: neither shows a shared target.
+    And the number of each node's group.
     """
-    node, time, points = recording.node, recording.time, recording.points(fit.poses)
-    noise, window = figure_of(site, "noise_std"), simultaneous_window(site)
-    speed, counts = site.targets.max_speed / 3, np.zeros((len(noise), len(noise)))
-    reach = 3 * np.hypot(np.sqrt(2) * noise.max(), speed * window.max()) + 2 * np.abs(fit.bias).max()
-    now, later = (
-        KDTree(np.column_stack([points / reach, (time - time[:1] + lag) / window.max()]))
-        for lag in (0, delay)
-    )
-    near = now.sparse_distance_matrix(later, 1.0, p=np.inf, output_type="ndarray")
-    one, other = near["i"], near["j"]
-    ends, apart = np.array([node[one], node[other]]), np.abs(time[one] - time[other] - delay)
-    gaps = gaps_between(points[one], points[other], ends, fit.poses, fit.bias)[0]
-    variance = (noise[ends] ** 2).sum(axis=0) + (speed * apart) ** 2
-    counted = (ends[0] != ends[1]) & (apart <= window[ends].max(axis=0))
-    np.add.at(counts, tuple(ends), counted * np.exp(-(gaps**2).sum(axis=1) / (2 * variance)))
-    return counts + counts.T  # the mean of a true pair's term is a half
-
-
-def _worth_moving(before: Floats, after: Floats, linked: Mask, held: Mask) -> Mask:
-    """In each group of overlapping nodes, those that spoil the agreement; all, unless most are right."""
     right = linked.copy()
     while True:
         was, now = before[:, right].sum(axis=1), after[:, right].sum(axis=1)
-        wrong = right & ~held & (now - was > np.maximum(LEAST_GAIN * now, _doubt(now)))
+        wrong = right & ~held & (now - was > np.maximum(LEAST_GAIN * now, doubt_of(now)))
         if not wrong.any():
             break
         right[np.argmax(np.where(wrong, (now - was) / now.clip(1), 0))] = False
@@ -118,7 +102,7 @@ def _worth_moving(before: Floats, after: Floats, linked: Mask, held: Mask) -> Ma
     most = 2 * np.bincount(group, vouched) > np.bincount(group)
     troubled = np.bincount(group, linked & ~right) > 0
     moves: Mask = linked & ~held & np.where(most[group], ~right, troubled[group])
-    return moves
+    return moves, group.astype(np.intp)
 
 
 def _fit_within_walls(recording: Recording, site: Site, start: Poses, fit: PoseFit, held: Mask) -> PoseFit:

@@ -30,7 +30,6 @@ class PoseFit:
     poses: Poses
     bias: Floats
     deviation: Floats  # standard deviations of east, north, heading and bias
-    partners: Indices  # nodes that it shares enough with
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ def fit_poses(recording: Recording, site: Site, start: Poses, held: Mask) -> Pos
             figure_of(site, "noise_std").clip(max(BODY_RADIUS, site.targets.size / 2)),
         ]
     )
-    node, shared = recording.node, np.zeros((len(held), len(held)))
+    node = recording.node
     for looseness in (0, 0, 0) if held.all() else _LOOSENESS:
         poses = start.moved(shift)
         points = recording.points(poses)
@@ -65,9 +64,6 @@ def fit_poses(recording: Recording, site: Site, start: Poses, held: Mask) -> Pos
         gaps, arms = gaps_between(points[pairs.one], points[pairs.other], ends, poses, shift[:, 3])
         variance = pairs.variance + looseness**2 * pairs.doubt
         chance = _pair_chances(pairs, gaps, variance, recording, site, points)
-        shared[:] = 0
-        np.add.at(shared, (node[pairs.one], node[pairs.other]), chance)
-        shared += shared.T.copy()
         # A detection seen by k sensors makes k (k - 1) / 2 pairs, but only k - 1 of them are news.
         company = np.bincount(pairs.one, chance, len(node)) + np.bincount(pairs.other, chance, len(node))
         weight = chance / variance * 2 / (1 + np.maximum((company[pairs.one] + company[pairs.other]) / 2, 1))
@@ -79,7 +75,7 @@ def fit_poses(recording: Recording, site: Site, start: Poses, held: Mask) -> Pos
         pull += information @ shift.ravel()
         shift, deviation = _solve_for(free, information, pull, doubt**2, tight=not looseness)
     bias = np.maximum(shift[:, 3], -_MOST_BIAS * doubt[:, 3])
-    return PoseFit(start.moved(shift), bias, deviation, (shared >= FEWEST_PAIRS).sum(axis=1))
+    return PoseFit(start.moved(shift), bias, deviation)
 
 
 def gaps_between(

@@ -15,7 +15,7 @@ _KEPT = {
     Verdict.HELD: "pose: held, as asked",
     Verdict.ALONE: (
         "pose: cannot be fitted, as it shares too few moving targets with other nodes; "
-        "walk where its view overlaps another's, and check its position"
+        "check its position, and give it the walk test of 'meshtrack run --edit'"
     ),
     Verdict.UNCONFIRMED: "pose: kept, as the fitted one agrees worse with the other nodes; check it by hand",
     Verdict.AGREES: "pose: kept, as no other agrees clearly better with the other nodes",
@@ -53,6 +53,11 @@ def _disc(table: dict[str, Any]) -> str:
 
 def _pose_lines(calibration: Calibration, number: int, node: Node) -> Iterator[str]:
     placing, fit = calibration.placing, calibration.poses
+    if number in placing.rivals:
+        others = " and ".join(list(calibration.stated.nodes)[other] for other in placing.rivals[number])
+        yield f"pose: kept. It disagrees with {others}, but the recording cannot tell which is wrong"
+        yield "hold the right one with --fixed, or use the walk test of 'meshtrack run --edit'"
+        return
     if placing.verdicts[number] in _KEPT:
         yield _KEPT[placing.verdicts[number]]
         return
@@ -65,8 +70,6 @@ def _pose_lines(calibration: Calibration, number: int, node: Node) -> Iterator[s
     if fit.poses.flipped[number]:
         yield f"mirrored: now {str(not node.sensor.mirrored).lower()}"
     yield f"agreements with other nodes: {placing.before[number]:.0f} -> {placing.after[number]:.0f}"
-    if (fit.poses.flipped[number] or abs(turn) > 25) and fit.partners[number] < 2:
-        yield "it overlaps just one node, which may be the wrong one; if so, hold this one with --fixed"
 
 
 def _figure_lines(

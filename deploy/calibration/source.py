@@ -5,19 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 
 from meshtrack.data.data_set import FILES, SITE_FILE, DataSet, load_data_set
 from meshtrack.errors import InputError
 from meshtrack.formats.documents import dump_document
 from meshtrack.site import Site, load_site
-
-# By name, as they need the 'center' extra, and deploy does not import the center.
-_OPEN, _EXPORT = (
-    "fusion_center.recording.timeline:open_recording",
-    "fusion_center.recording.exporting:export_timeline",
-)
 
 
 @contextmanager
@@ -26,11 +19,14 @@ def open_source(source: Path, own: Path | None, say: Callable[[str], None]) -> I
     if not (source.suffix == ".mcap" or any(source.glob("*.mcap"))) or (source / FILES[1]).exists():
         yield _with_site(load_data_set(source), site)
         return
-    parts = resolve_name(_OPEN)(source)
+    from fusion_center.recording.exporting import export_timeline  # these need the 'center' extra
+    from fusion_center.recording.timeline import open_recording
+
+    parts = open_recording(source)
     if len(parts) > 1:
         say(f"{source} has {len(parts)} parts; using the last. For another, use 'meshtrack export --part'.")
     with TemporaryDirectory(prefix="meshtrack-") as scratch:
-        resolve_name(_EXPORT)(parts[-1], Path(scratch))
+        export_timeline(parts[-1], Path(scratch))
         data = load_data_set(scratch)
         if site := site or _recorded_from(parts[-1].site, source):
             say(f"correcting {site.source}")

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from deploy.calibration.figures import KEYS
 from deploy.calibration.fixed_returns import find_spots
 from deploy.calibration.recording import Poses, Recording
-from meshtrack import InputError, load_data_set, make_filter
+from meshtrack import InputError, Scan, load_data_set, make_filter
 from meshtrack.data.data_set import DataSet
 from meshtrack.data.track_files import write_data_set
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
@@ -17,6 +18,9 @@ from meshtrack.site import site_from_document
 from tests.deploy.calibration.halls import HALL, altered, calibrated, stating, walked, with_return, words
 from tests.disturbance import misplaced
 from tests.scenes import scans_of, site_of
+
+# In opposite corners. As they face each other, to mirror either makes them agree.
+FACING = [node | {"heading": heading} for node, heading in zip(HALL["node"][::2], (53, 233), strict=True)]
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +50,66 @@ def test_one_misplaced_node_does_not_move_those_that_agree(hall):
     result = calibrated(misplaced(hall, [[0, 0, 0], [0.3, -0.2, 0.1], [0, 0, 0], [0, 0, 0]]))
     assert [name for name, changes in result.changes.items() if changes] == ["b"]
     assert result.site.node("b").position == pytest.approx((8, 0), abs=0.06)
+
+
+@pytest.fixture(scope="module")
+def pair():
+    return walked(HALL | {"node": FACING})
+
+
+def pose_changes(result):
+    changes = {name: {*own, *own.get("sensor", ())} for name, own in result.changes.items()}
+    return {name: found for name, keys in changes.items() if (found := keys - {"sensor", *KEYS})}
+
+
+def walking(route, nodes, **more):
+    """Someone walks a route ten times, among sensors that see all in their way."""
+    site, rng = site_from_document(HALL | {"node": nodes} | more), np.random.default_rng(0)
+    way = np.array(route * 10, dtype=float)
+    times = np.append(0, np.hypot(*np.diff(way, axis=0).T).cumsum())
+    scans = []
+    for time in np.arange(0.25, times[-1], 0.25):
+        place = np.array([[np.interp(time, times, axis) for axis in way.T]])
+        seen = {name: place[site.seen_share(name, place) > 0] for name in site.nodes}
+        scans += [Scan(time, name, rng.normal(points, 0.1)) for name, points in seen.items()]
+    return DataSet(site, scans)
+
+
+@pytest.mark.parametrize("wrong", "ac")
+def test_of_two_sensors_the_mirrored_one_is_that_which_keeps_people_indoors(wrong):
+    data = walking([[7.5, 0.5], [4, 1], [3, 4], [6, 4]], FACING)
+    result = calibrated(misplaced(data, np.zeros((2, 3)), flipped=[wrong]))
+    assert pose_changes(result)[wrong] >= {"mirrored"}
+    assert len(pose_changes(result)) == 1
+
+
+@pytest.mark.parametrize("wrong", "ac")
+def test_or_else_that_which_lets_people_walk_on_into_the_next_sensors_view(wrong):
+    """Nothing but the sensor in the corridor tells this square room from its mirror image."""
+    room = [{"id": "a", "position": [0, 0], "heading": 45}, {"id": "c", "position": [6, 6], "heading": 225}]
+    corridor = {"id": "far", "position": [7.5, 6], "heading": 180, "sensor": {"field_of_view": 20}}
+    walls = [{"points": [[6, 2.5], [6, 6]]}, {"points": [[6, 0], [6, 1.5]]}]
+    route = [[2, 2], [4, 4], [5.5, 2], [7.5, 2], [7.5, 4], [7.5, 2], [5.5, 2]]
+    data = walking(route, [*room, corridor], wall=walls, site={"step": 0.25})
+    data = altered(data, lambda scan: scan.detections[(scan.detections[:, 0] < 5.9) | (scan.node == "far")])
+    assert list(pose_changes(calibrated(misplaced(data, np.zeros((3, 3)), flipped=[wrong])))) == [wrong]
+
+
+@pytest.mark.parametrize("turn", [0.2, -0.7])
+def test_of_two_sensors_the_one_that_a_turn_mends_is_turned(pair, turn):
+    result = calibrated(misplaced(pair, [[0, 0, 0], [0, 0, turn]]))
+    assert list(pose_changes(result)) == ["c"]
+    assert np.degrees(result.site.node("c").heading) == pytest.approx(233, abs=2)
+
+
+@pytest.mark.parametrize(("shift", "flipped"), [([0, 0, 0], ["c"]), ([0.4, -0.3, 0], [])])
+def test_where_either_of_two_may_be_wrong_neither_changes_until_one_is_held(pair, shift, flipped):
+    wrong = misplaced(pair, [[0, 0, 0], shift], flipped)
+    data = DataSet(site_from_document(wrong.site.document() | {"site": {"step": 0.25}}), wrong.scans)
+    result = calibrated(data)
+    assert not pose_changes(result)
+    assert "It disagrees with c, but the recording cannot tell which is wrong" in words(result)
+    assert list(pose_changes(calibrated(data, fixed=["a"]))) == ["c"]
 
 
 @pytest.mark.parametrize("turn", [0, 0.15])
@@ -171,3 +235,11 @@ def test_the_command_writes_a_corrected_data_set_and_keeps_comments(hall, tmp_pa
     assert after.mean(axis=0) == pytest.approx(before.mean(axis=0), abs=0.05)
     again = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (again.returncode, "already exists" in again.stderr) == (2, True)
+
+
+def test_in_a_recorded_flat_the_mirrored_radar_is_found_and_the_sound_one_is_left():
+    if not (case := Path(__file__).parents[4] / "shared" / "cases" / "calibrate-two-wrong").is_dir():
+        pytest.skip("the recorded cases are not here")
+    changes = pose_changes(calibrated(load_data_set(case)))
+    assert "mirrored" in changes.pop("tv")
+    assert not changes
