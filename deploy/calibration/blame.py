@@ -76,7 +76,7 @@ def _trails(recording: Recording, site: Site) -> tuple[Indices, Mask]:
 
 
 def _handovers(recording: Recording, site: Site, poses: Poses, group: Mask, trail: Indices) -> int:
-    """How often a trail begins within a short walk of where another has just ended, across the group's edge."""
+    """How often a trail begins a short walk from where one has just ended, across the group's edge."""
     time, points, ours = recording.time, recording.points(poses), group[recording.node]
     firsts, lasts = np.array([(own[time[own].argmin()], own[time[own].argmax()]) for own in groups(trail)]).T
     soon = KDTree(time[lasts, None]).sparse_distance_matrix(

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 
 from pydantic_core import to_json
 
@@ -16,6 +17,7 @@ class Latest:
         self.snapshot: Snapshot | None = None
         self.frame: Object = {"time": None, "mesh": [], "center": [], "nodes": [], "counts": None}
         self.clients = 0
+        self.listeners: list[Callable[[Snapshot], None]] = []
         self._framer = framer
         self._text = ""
         self._shown = time.monotonic()
@@ -27,6 +29,8 @@ class Latest:
 
     def show(self, snapshot: Snapshot) -> None:
         self.snapshot, self._shown = snapshot, time.monotonic()
+        for listener in self.listeners:
+            listener(snapshot)
         self.refresh()
 
     def refresh(self) -> None:

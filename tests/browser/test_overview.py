@@ -5,6 +5,7 @@ import signal
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import combinations
 
 import pytest
 from PIL import Image
@@ -46,6 +47,18 @@ _NOTE_BANNER = """
         window.said = {step: step[0].step, texts: [...lines].map((line) => line.textContent)};
     });
 """
+_NOTE_TEXTS = """{
+    const {fillText, clearRect} = CanvasRenderingContext2D.prototype;
+    window.texts = [];
+    CanvasRenderingContext2D.prototype.clearRect = function (...box) {
+        if (this.canvas.id === "activity") window.texts = [];
+        clearRect.apply(this, box);
+    };
+    CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+        if (this.canvas.id === "activity") window.texts.push([text, x, y, this.measureText(text).width]);
+        fillText.call(this, text, x, y);
+    };
+}"""
 
 
 @pytest.fixture
@@ -203,6 +216,42 @@ def test_the_history_gives_an_hour_a_day_a_week_and_todays_crossings(page, serve
     expect(page.locator("#lines b")).to_have_text(["2", "0"])
     play(page, show, next(steps), replace(WALKER, x=4.5))
     expect(page.locator("#lines b")).to_have_text(["3", "0"])
+
+
+def test_the_hours_heat_map_is_of_the_last_sixty_minutes(page, serve, site, tmp_path):
+    now, places = NOON + 43 * 60, {70: (1.5, 5), 50: (4.5, 3), 10: (10, 5)}  # by minutes ago
+    with keeping(site, tmp_path / "history", 30) as keeper:
+        url, show = serve(history=tmp_path / "history")
+        page.goto(url)
+        for ago, place in places.items():
+            play(page, show, now - 60 * ago + 1, sitter := track("sitter", *place))
+            counting_replay(site, lambda counted: keeper.add(counted.counts))(
+                snapshot(site, now - 60 * ago + 1, [sitter])
+            )
+    show(now)
+    page.reload()
+    expect(page.locator("#heat-since")).to_contain_text("11:53")
+    until(lambda: [is_hot(page, (x + 0.1, y + 0.1)) for x, y in places.values()] == [False, True, True])
+
+
+def test_on_a_phone_the_counts_come_first_with_whole_names_and_no_label_hides_another(page, serve, tmp_path):
+    names = ["The children's room upstairs", "Hauswirtschaftsraum", "Ground floor"]
+    zones = [*DOCUMENT["zone"], DOCUMENT["zone"][0]]  # the third lies on the first
+    crowded = DOCUMENT | {"zone": [zone | {"name": name} for zone, name in zip(zones, names, strict=True)]}
+    url, show = serve(site_from_document(crowded, tmp_path / "site.toml"))
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.add_init_script(_NOTE_TEXTS)
+    show(1, [WALKER], lost=["a", "b"])
+    page.goto(url)
+    expect(page.locator("#zones .name")).to_have_text(names)
+    assert page.locator("#zones").bounding_box()["y"] < page.locator("#map").bounding_box()["y"]
+    assert page.evaluate(
+        "[...document.querySelectorAll('.name')].every((it) => it.scrollWidth <= it.clientWidth)"
+    )
+    texts = until(lambda: len(found := page.evaluate("window.texts")) >= 9 and found)
+    assert {*names, "a", "b", "door"} <= {text for text, *_ in texts}
+    for (_, x, y, width), (_, other_x, other_y, other_width) in combinations(texts, 2):
+        assert abs(x - other_x) >= (width + other_width) / 2 or abs(y - other_y) >= 11
 
 
 def test_choices_survive_a_reload_and_only_the_papers_scenario_opens_on_diagnostics(page, serve, site):

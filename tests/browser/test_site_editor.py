@@ -136,6 +136,9 @@ def test_refusals_are_shown_and_lose_nothing(edit, page):
         editor.press("Download my version")
     assert tomllib.loads(download.value.path().read_text())["node"][0]["address"] == "door.example:5500"
     assert file.read_text() == SITE + "# mine\n"
+    file.write_text("[sight]")
+    editor.press("Discard mine and reload")
+    expect(page.locator("#problem")).to_contain_text("cannot be edited")
 
 
 def mark_a_camera(editor, snapshot, marks):
@@ -195,3 +198,21 @@ def test_a_zone_can_be_an_exit_with_its_own_still_time(edit, page):
     page.get_by_label("Keep someone unseen").fill("10")
     editor.save()
     assert "exit = true\nstill_time = 600\n" in file.read_text() or "600\nexit = true\n" in file.read_text()
+
+
+def test_on_a_phone_a_finger_places_a_sensor_and_turns_it(edit, page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    (editor, file), touch = edit(SITE), page.context.new_cdp_session(page)
+    editor.press("Sensor")
+    for kind, point in (
+        ("touchStart", (6, 5)),
+        ("touchMove", (6, 4)),
+        ("touchMove", (4, 3)),
+        ("touchEnd", None),
+    ):
+        fingers = [dict(zip("xy", editor.pixel(point), strict=True))] if point else []
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    expect(page.get_by_label("Faces")).to_have_value("225")
+    editor.save()
+    assert load_site(file).node("n1").position == pytest.approx((6, 5), abs=0.05)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360

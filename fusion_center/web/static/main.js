@@ -35,6 +35,7 @@ const showPanelsSoon = throttled(showPanels, TEXT_INTERVAL);
 const { editing } = document.documentElement.dataset; // "live" under `run --edit`, "file" under `site edit`
 /** @type {typeof import("./editor/editor.js")} */
 let editor = null;
+let editorFailure = "";
 
 function select(selection) {
   if (!selection && byId("detail").contains(document.activeElement)) byId("map").focus();
@@ -93,7 +94,7 @@ function onFrame(frame) {
 }
 
 function showLink() {
-  showStatus(picture, connection, watching.plan.failure);
+  showStatus(picture, connection, [editorFailure, watching.plan.failure]);
 }
 
 function showPanels() {
@@ -113,10 +114,18 @@ byId("close").addEventListener("click", () => select(null));
 document.addEventListener("keydown", ({ key }) => key === "Escape" && select(null));
 map.show(watching);
 if (editing) {
-  editor = await import("./editor/editor.js");
-  const hasSensors = await editor.start(map, { isLive: editing === "live", onSaved: () => connection.expectRestart() });
-  if (editing === "file" || !hasSensors) choices.set("view", "edit");
-} else byId("edit-view").remove();
+  const module = await import("./editor/editor.js");
+  try {
+    const hasSensors = await module.start(map, { isLive: editing === "live", onSaved: () => connection.expectRestart() });
+    editor = module;
+    if (editing === "file" || !hasSensors) choices.set("view", "edit");
+  } catch (error) {
+    editorFailure = `The site cannot be edited: ${format.ended(error.message)}`;
+    showLink();
+  }
+}
+if (editor) byId("edit-view").hidden = false;
+else byId("edit-view").remove();
 if (editing !== "file") {
   setInterval(() => {
     showLink();

@@ -50,13 +50,13 @@ function problems({ nodes, counts, warnings }) {
 }
 
 /** @param {Picture} picture @param {import("./connection.js").Connection} connection */
-export function showStatus(picture, connection, planFailure) {
+export function showStatus(picture, connection, failures) {
   const [text, tone, outage] = judge(picture, connection);
   setText(byId("status"), text);
   byId("status").className = tone;
   document.body.classList.toggle("stale", Boolean(outage) && outage !== ENDED);
   document.body.classList.toggle("ended", outage === ENDED);
-  const [first = "", ...others] = outage ? [outage] : [...(picture.frame ? problems(picture.frame) : []), planFailure].filter(Boolean);
+  const [first = "", ...others] = outage ? [outage] : [...(picture.frame ? problems(picture.frame) : []), ...failures].filter(Boolean);
   byId("banner").hidden = !first;
   byId("banner").dataset.tone = outage ? tone : "warn";
   setText(byId("problem"), first);

@@ -65,11 +65,8 @@ function drawShapes(context) {
   if (state.selection) drawSelection(context, labels, selected());
   const few = (items) => (items.length <= MOST_LABELS ? items : []);
   for (const { item, index } of few(shapesOf("node"))) labels.beside(item.id, view.toScreen(item.position), colourOf(index), 10, ((item.heading ?? 0) + 90) * (Math.PI / 180));
-  for (const each of few(drawing.line)) {
-    nameLine(view, labels, each);
-    labels.around("in", inwards(view, each.points)(0, 22), "good");
-  }
   for (const { name, polygon: corners } of few(drawing.zone)) labels.around(name, view.toScreen(roomIn(corners).place), "zone");
+  for (const each of few(drawing.line)) nameLine(view, labels, each);
 }
 
 /** @param {Context} context @param {Labels} labels @param {Shape} shape */
@@ -91,6 +88,7 @@ function drawSelection(context, labels, shape) {
     dot(context, { fill: "center", stroke: "panel", width: 2 }, spot, 6);
     labels.beside(String(index + 1), view.toScreen(spot), "center", 8, -Math.PI / 2);
   }
+  if (shape.kind === "line") labels.around("in", inwards(view, shape.points)(0, 22), "good");
   if (state.tool !== "select") return;
   if (shape.kind !== "node") outline(context, { stroke: "mesh", width: 10, alpha: 0.3 }, shape);
   for (const { role, point } of handlesOf(shape)) {
@@ -104,17 +102,17 @@ function drawSelection(context, labels, shape) {
   }
 }
 
-/** Each sensor's detections in its colour, fading, with a ray to the newest. @param {Context} context @param {Shape} shape */
+/** Each sensor's detections as diamonds in its colour, fading, with a ray to the newest. @param {Context} context @param {Shape} shape */
 function drawSight(context, shape) {
   const [colour, pose, now] = [colourOf(shape.index), poseOf(shape), performance.now()];
   const strength = state.selection?.kind === "node" && !isSelected(shape) ? 0.35 : 1;
   const scans = placedScans(shape.item, pose).filter(({ at, points }) => points.length && now - at < AFTERGLOW);
   for (const { at, points } of scans) {
-    paint(context, { fill: colour, alpha: 0.6 * strength * (1 - (now - at) / AFTERGLOW) }, () => onScreen(view, points).forEach((pixel) => shapes.circle(context, pixel, 4)));
+    paint(context, { fill: colour, alpha: 0.6 * strength * (1 - (now - at) / AFTERGLOW) }, () => onScreen(view, points).forEach((pixel) => shapes.diamond(context, pixel, 5)));
   }
   for (const point of now - scans.at(-1)?.at < 700 ? scans.at(-1).points : []) {
     stroke(context, { stroke: colour, alpha: 0.45 * strength }, [pose.position, point]);
-    dot(context, { fill: colour, stroke: "panel", width: 2, alpha: strength }, point, 8);
+    paint(context, { fill: colour, stroke: "panel", width: 2, alpha: strength }, () => shapes.diamond(context, view.toScreen(point), 11));
   }
   const { tone } = statusOf(shape.item);
   if (tone !== "bad" && tone !== "warn") return;

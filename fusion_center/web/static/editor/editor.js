@@ -133,6 +133,7 @@ export function setShown(isShown) {
 
 /** Gives whether the site has sensors. @param {import("../map/map.js").SiteMap} map */
 export async function start(map, { isLive, onSaved }) {
+  const site = await server.open();
   state.isLive = isLive;
   startTools();
   startButtons(isLive ? onSaved : () => {});
@@ -142,7 +143,6 @@ export async function start(map, { isLive, onSaved }) {
   startChecking();
   listenForKeys();
   followDrawing(map);
-  const site = await server.open();
   begin(site);
   setText(byId("site-name"), site.file);
   tell(site.notice);

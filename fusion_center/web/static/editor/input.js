@@ -16,7 +16,7 @@ export const scene = {
     if (points.length < 2) points.push(...[-6, 6].map((step) => (points[0] ?? [6, 6]).map((value) => value + step)));
     return boxOf(points);
   },
-  margin: () => 36,
+  margin: () => (state.drawing.plan.image ? 12 : 36),
   draw: (canvas, context) => PAINTERS[canvas](context),
   tap(pixel, event) {
     const tool = TOOLS[state.tool];

@@ -27,6 +27,7 @@ const node = () => selected().item;
 const sensor = () => node().sensor;
 const driver = () => sensorValue(node(), "driver");
 const inherited = (key) => () => sensorValue({ sensor: { driver: sensor().driver } }, key);
+const hostOf = (port) => port.replace(/^tcp:\/\/|:\d+$/g, "");
 const takesBoxes = () => ["feed", "mqtt"].includes(driver());
 
 function driverField() {
@@ -63,7 +64,7 @@ function finder() {
     commit();
   };
   const offer = (device) => {
-    const user = state.drawing.node.find((each) => [device.port, device.address].some((text) => each.sensor.port?.includes(text.replace(/^tcp:\/\/|:\d+$/g, ""))));
+    const user = state.drawing.node.find((each) => [hostOf(device.port), device.address].includes(hostOf(each.sensor.port ?? "")));
     const facts = [device.address, device.needs_key && "needs a key", user && `in use as ${user.id}`, !device.likely && "may be no radar"];
     return html("button", { onclick: () => choose(device) }, html("b", {}, device.title), html("span", { className: "note" }, facts.filter(Boolean).join(" · ")));
   };

@@ -16,6 +16,8 @@ export function drawNames(context, view, picture, layers) {
   const nodes = site.nodes.filter((node) => isShown(picture, layers, node) && view.shows(view.toScreen(node.position), 10));
   for (const { position } of nodes) labels.avoid(view.toScreen(position), 12);
   for (const { points } of layers.zones ? site.lines : []) labels.avoid(inwards(view, points)(0, 4), 14);
+  const resting = layers.overview ? picture.people.filter(({ track }) => track.at_rest) : [];
+  for (const { track } of resting) labels.avoid(view.toScreen(track.position).map((value, axis) => value + 12 * axis), 56); // with the words below
   for (const zone of layers.zones ? site.zones : []) {
     if (layers.overview) drawCount(context, view, labels, zone, frame?.counts?.zones[zone.name]?.count);
     else labels.around(zone.name, view.toScreen(roomIn(zone.polygon).place), "zone");
@@ -29,6 +31,7 @@ export function drawNames(context, view, picture, layers) {
   for (const line of layers.zones ? site.lines : []) {
     if (layers.place === `lines/${line.name}` || site.lines.length <= MOST_NAMED_LINES) nameLine(view, labels, line);
   }
+  layers.named.splice(0, Infinity, ...labels.placed);
 }
 
 /** A zone's name beside its count; in a narrow zone above it, and in a tiny one the count alone. @param {Context} context @param {View} view @param {Labels} labels @param {Zone} zone */

@@ -57,7 +57,8 @@ export function drawTracks(context, view, picture, layers, progress) {
   }
   const named = shown.filter(({ layer }) => layer !== "truth").reverse();
   const labels = new Labels(context, view);
-  for (const { position } of crowded ? [] : picture.site.nodes) labels.avoid(view.toScreen(position).map((value, axis) => value + 7 * axis), 24); // with the name below
+  labels.placed.push(...layers.named);
+  for (const { position } of crowded ? [] : picture.site.nodes) labels.avoid(view.toScreen(position), 12);
   const label = (mark, colour, drop) => drawName(context, view, labels, mark, colour, drop);
   for (const { layer, marks } of named) {
     const chosen = marks.find(({ id }) => picture.isSelected(layer, id));
@@ -74,7 +75,7 @@ export function drawTracks(context, view, picture, layers, progress) {
 function drawName(context, view, labels, { name, place, track }, colour, drop) {
   if (!view.shows(place)) return;
   const [[x, y], width] = [view.toScreen(track.position), labels.widthOf(name)];
-  const plate = labels.take([drop, 2.6 * drop].flatMap((down) => [1, -1].map((side) => [x + side * (8 + width / 2), y + down])), width, 15);
+  const plate = labels.take([drop, 2.6 * drop, -drop, -2.6 * drop].flatMap((down) => [1, -1].map((side) => [x + side * (8 + width / 2), y + down])), width, 15);
   if (plate) drawLabel(context, name, { ...plate, x: plate.x + place[0] - x, y: plate.y + place[1] - y }, colour);
 }
 

@@ -20,13 +20,14 @@ function isCrossed(plate, [[x1, y1], [x2, y2]]) {
 
 export class Labels {
   /** @type {Plate[]} */
+  placed = [];
+  /** @type {Plate[]} */
   #markers = [];
 
   /** @param {Context} context @param {View} view @param {Wall[]} walls */
   constructor(context, view, walls = []) {
     this.context = context;
     this.view = view;
-    this.placed = [...view.covered];
     const pieces = walls.flatMap(({ points }) => points.slice(1).map((end, index) => [points[index], end].map((point) => view.toScreen(point))));
     const screen = { x: view.width / 2, y: view.height / 2, width: view.width, height: view.height };
     const inView = pieces.filter((piece) => isCrossed(screen, piece));

@@ -18,11 +18,7 @@ export class SiteMap {
     const surface = byId("map");
     view.onChange = () => this.redraw();
     listenForGestures(surface, this);
-    new ResizeObserver(() => {
-      const [frame, { x, y, width, height }] = [surface, byId("zoom")].map((element) => element.getBoundingClientRect());
-      view.covered = [{ x: x + width / 2 - frame.x, y: y + height / 2 - frame.y, width, height }];
-      view.resize(surface.clientWidth, surface.clientHeight);
-    }).observe(surface);
+    new ResizeObserver(() => view.resize(surface.clientWidth, surface.clientHeight)).observe(surface);
     this.#followPixelRatio();
   }
 

@@ -8,8 +8,6 @@ export class View {
   scale = 1;
   margin = 0; // pixels around a fitted site
   middle = [0, 0];
-  /** @type {import("./labels.js").Plate[]} Where buttons lie over the map. */
-  covered = [];
   #box = { west: -1, east: 1, south: -1, north: 1 };
   #fitted = true;
   onChange = () => {};

@@ -25,6 +25,7 @@ export class Watching {
   plan = new PlanImage();
   #heat = null;
   #gone = "";
+  #named = []; // where the names on the middle canvas lie, for those on the top one to keep clear of
 
   /** @param {import("./map.js").SiteMap} map @param {Picture} picture @param {Choices} choices @param {(chosen: Chosen) => void} select */
   constructor(map, picture, choices, select) {
@@ -93,7 +94,7 @@ export class Watching {
     const boxes = [...byId("layers").querySelectorAll("input")].filter((box) => box.name.startsWith(`${name}.`));
     const layers = Object.fromEntries(boxes.map((box) => [box.name.slice(name.length + 1), box.checked]));
     const own = name === "overview" && { overview: true, [this.picture.site.counted]: true, place: this.choices.get("place") };
-    return { ...layers, ...own, plan: layers.plan && this.picture.site.plan && this.plan.image, heat: layers.heat && this.#heatImage };
+    return { ...layers, ...own, named: this.#named, plan: layers.plan && this.picture.site.plan && this.plan.image, heat: layers.heat && this.#heatImage };
   }
 
   /** Made only when it is shown, and again for another theme. */

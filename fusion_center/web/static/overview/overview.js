@@ -108,7 +108,7 @@ function finer(past, seen) {
 }
 
 async function fromCenter(place, { last, interval }) {
-  const [history, heat] = await Promise.all([get(`history?last=${last}&interval=${interval}`), get(`heatmap?last=${last}`)]);
+  const [history, heat] = await Promise.all([get(`history?last=${last}&interval=${interval}`), get(`heatmap?last=${last}&trim=true`)]);
   const [, kind, name] = /^(\w+)\/?(.*)$/s.exec(place);
   return { series: { interval, times: history.times, ...(name ? history[kind][name] : history.total) }, heat };
 }
