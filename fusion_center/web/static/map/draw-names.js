@@ -14,7 +14,7 @@ export function drawNames(context, view, picture, layers) {
   const { site, frame } = picture;
   const labels = new Labels(context, view, site.walls);
   const nodes = site.nodes.filter((node) => isShown(picture, layers, node) && view.shows(view.toScreen(node.position), 10));
-  for (const { position } of nodes) labels.avoid(view.toScreen(position), 12);
+  for (const { position } of nodes.slice(0, 4 * MOST_NAMED_NODES)) labels.avoid(view.toScreen(position), 12);
   for (const { points } of layers.zones ? site.lines : []) labels.avoid(inwards(view, points)(0, 4), 14);
   const resting = layers.overview ? picture.people.filter(({ track }) => track.at_rest) : [];
   for (const { track } of resting) labels.avoid(view.toScreen(track.position).map((value, axis) => value + 12 * axis), 56); // with the words below
@@ -22,11 +22,10 @@ export function drawNames(context, view, picture, layers) {
     if (layers.overview) drawCount(context, view, labels, zone, frame?.counts?.zones[zone.name]?.count);
     else labels.around(zone.name, view.toScreen(roomIn(zone.polygon).place), "zone");
   }
-  for (const { id, position } of nodes) {
-    const [{ gone }, selected] = [condition(picture.health.get(id)), picture.isSelected("node", id)];
-    if (selected || ((layers.labels || layers.overview) && (nodes.length <= MOST_NAMED_NODES || gone))) {
-      labels.beside(id, view.toScreen(position), gone ? "bad" : "muted", selected ? 11 : 7);
-    }
+  const isGone = ({ id }) => condition(picture.health.get(id)).gone;
+  const named = !(layers.labels || layers.overview) ? [] : nodes.length <= MOST_NAMED_NODES ? nodes : nodes.filter(isGone).slice(0, MOST_NAMED_NODES);
+  for (const node of new Set([...nodes.filter(({ id }) => picture.isSelected("node", id)), ...named])) {
+    labels.beside(node.id, view.toScreen(node.position), isGone(node) ? "bad" : "muted", picture.isSelected("node", node.id) ? 11 : 7);
   }
   for (const line of layers.zones ? site.lines : []) {
     if (layers.place === `lines/${line.name}` || site.lines.length <= MOST_NAMED_LINES) nameLine(view, labels, line);

@@ -58,7 +58,7 @@ export function drawTracks(context, view, picture, layers, progress) {
   const named = shown.filter(({ layer }) => layer !== "truth").reverse();
   const labels = new Labels(context, view);
   labels.placed.push(...layers.named);
-  for (const { position } of crowded ? [] : picture.site.nodes) labels.avoid(view.toScreen(position), 12);
+  for (const { position } of crowded || !layers.labels ? [] : picture.site.nodes) labels.avoid(view.toScreen(position), 12);
   const label = (mark, colour, drop) => drawName(context, view, labels, mark, colour, drop);
   for (const { layer, marks } of named) {
     const chosen = marks.find(({ id }) => picture.isSelected(layer, id));

@@ -28,7 +28,7 @@ export class Labels {
   constructor(context, view, walls = []) {
     this.context = context;
     this.view = view;
-    const pieces = walls.flatMap(({ points }) => points.slice(1).map((end, index) => [points[index], end].map((point) => view.toScreen(point))));
+    const pieces = (walls.length > 5 * MOST_WALLS ? [] : walls).flatMap(({ points }) => points.slice(1).map((end, index) => [points[index], end].map((point) => view.toScreen(point))));
     const screen = { x: view.width / 2, y: view.height / 2, width: view.width, height: view.height };
     const inView = pieces.filter((piece) => isCrossed(screen, piece));
     this.pieces = inView.length > MOST_WALLS ? [] : inView;
