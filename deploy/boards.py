@@ -58,7 +58,8 @@ def time_source(site: Site, board: Board) -> str | None:
         clock = site.node(site.deploy.clock)
     hosts = _hosts(site, clock)
     own = site.center if board.node is None else site.node(board.node)
-    if own is clock or (own and set(_hosts(site, own)) & set(hosts)):
+    same_login = own and own.ssh and own.ssh == clock.ssh  # it may be loopback, which is not among the hosts
+    if own is clock or same_login or (own and set(_hosts(site, own)) & set(hosts)):
         return None
     if not hosts:
         raise InputError(

@@ -38,6 +38,15 @@ def target_of(survey: Mapping[str, Any], center: bool, esphome: bool = False) ->
     return Target(survey["machine"], survey["python"], center, esphome)
 
 
+def modules_of(target: Target) -> list[str]:
+    """What a service with these wheels may import, if only once it runs."""
+    modules = ["meshtrack.cli", "node_agent.command"]
+    if target.center:
+        modules += ["fusion_center.command", "fusion_center.web.server", "uvicorn.protocols.http.auto"]
+        modules += ["meshtrack.feeds.mqtt", "pyproj"]
+    return modules + ["node_agent.drivers.esphome"] * target.esphome
+
+
 @dataclass(frozen=True)
 class Push:
     site: Site
@@ -81,7 +90,7 @@ class Push:
             "release": release,
             "environment": environment,
             "wheels": {key: wheel.name for key, wheel in wheels.items()},
-            "module": "fusion_center.command" if board.node is None else "node_agent.command",
+            "modules": modules_of(target),
             "time_source": time_source(self.site, board),
             "services": [service_name(name) for name in [*self.site.nodes, *[None] * bool(self.site.center)]],
             "settle": settling_time(self.site),

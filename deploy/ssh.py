@@ -24,7 +24,7 @@ from paramiko import SSHException
 from pyinfra.api import Config, Host, Inventory, State, StringCommand
 from pyinfra.api.exceptions import ConnectError, PyinfraError
 
-from deploy.board.system import BoardError
+from deploy.board.system import BOOT_ID, UPLOADS, BoardError
 from deploy.boards import Board
 
 Result = TypeVar("Result")
@@ -103,7 +103,7 @@ class Session:
     @contextmanager
     def uploaded(self, contents: Mapping[str, Path | bytes]) -> Iterator[str]:
         """A folder on the board with these files, which only the SSH user and root can read."""
-        folder = self.run("mktemp -d /var/tmp/meshtrack.XXXXXXXX").rpartition("\n")[2]
+        folder = self.run(f"mktemp -d {UPLOADS}.$(cat {BOOT_ID}).XXXXXXXX").rpartition("\n")[2]
         try:
             for name, content in contents.items():
                 source = io.BytesIO(content) if isinstance(content, bytes) else str(content)

@@ -4,7 +4,7 @@ import fcntl
 import json
 import os
 import platform
-import shutil
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -59,7 +59,7 @@ def _steps(
     release: str,
     environment: str,
     wheels: dict[str, str],
-    module: str,
+    modules: list[str],
     upload: str,
     time_source: str | None,
     services: list[str],
@@ -73,7 +73,9 @@ def _steps(
         duty = "serve the time" if time_source is None else f"follow the clock of {time_source}"
         steps[duty] = lambda: clock.configure(time_source)
     if not store.has_environment(root, environment):
-        steps["make a venv"] = lambda: store.make_environment(root, environment, wheels, Path(upload), module)
+        steps["make a venv"] = lambda: store.make_environment(
+            root, environment, wheels, Path(upload), modules
+        )
     if not folder.exists():
         steps["unpack"] = lambda: store.unpack_release(folder, Path(upload, "release.zip"), environment)
     retired = [service for service in store.services(root) if service not in services]
@@ -88,50 +90,58 @@ def _is_running(home: Path, release: str) -> bool:
         return False
     state = system.unit_state(home.name)
     is_up = (state.get("ActiveState"), state.get("UnitFileState")) == ("active", "enabled")
-    return is_up and system.holds(system.unit_file(home.name), _unit(home))
+    on_trial = system.trial_file(home.name).exists()
+    return is_up and not on_trial and system.holds(system.unit_file(home.name), _unit(home, release))
 
 
-def _unit(home: Path) -> str:
-    return (home / "current" / "unit.service").read_text("utf-8")
+def _unit(home: Path, release: str) -> str:
+    """It names the release's own folder, so that this one file decides what a boot starts, and how."""
+    text = (home / "releases" / release / "unit.service").read_text("utf-8")
+    return re.sub(r"(?m)^(WorkingDirectory=.*)/current$", rf"\1/releases/{release}", text)
 
 
 def _switch(home: Path, release: str, settle: float, retired: list[str]) -> None:
-    """Run a release, or else what ran before. ``retired`` services may hold its ports, so they stop first."""
+    """Run a release, or else what ran before. ``retired`` services may hold its ports, so they stop first.
+
+    Until the release has stayed up, only a unit in memory names it. So a power cut ends the trial too.
+    """
     before, since = store.linked(home / "current"), int(time.time())
     for service in retired:
         system.attempt("systemctl", "stop", service)
-    if _activate(home, release, settle):
-        if before not in (None, release):
+    store.carry_revocations(home / "current", home / "releases" / release)
+    system.write(system.trial_file(home.name), _unit(home, release))
+    if system.comes_up(home.name, settle):
+        if before is not None and before != release:
             store.link(home / "previous", before)
+        _keep(home, release)
         for service in retired:
             system.remove_unit(service)
-            shutil.rmtree(home.with_name(service))
+            store.discard(home.with_name(service))
         return
     try:
         log = system.journal(home.name, 12, "--output=cat", f"--since=@{since}")
     except BoardError as error:
         log = str(error)
-    outcome = _go_back(home, before, settle) if before != release else "it was the current one already"
+    outcome = _go_back(home, release, before, settle)
     for service in retired:
         system.attempt("systemctl", "start", service)
     raise BoardError(f"release {release} did not come up; {outcome}\n{log}".rstrip())
 
 
-def _go_back(home: Path, before: str | None, settle: float) -> str:
+def _go_back(home: Path, failed: str, before: str | None, settle: float) -> str:
     if before is None:
         system.remove_unit(home.name)
-        store.link(home / "current", None)
         return "there is none to go back to, so the service was removed"
-    return f"rolled back to {before}" + ("" if _activate(home, before, settle) else ", which is down too")
+    store.carry_revocations(home / "releases" / failed, home / "current")
+    _keep(home, before)
+    if before == failed:
+        return "it was the current one already"
+    return f"rolled back to {before}" + ("" if system.comes_up(home.name, settle) else ", which is down too")
 
 
-def _activate(home: Path, release: str, settle: float) -> bool:
-    store.carry_revocations(home / "current", home / "releases" / release)
+def _keep(home: Path, release: str) -> None:
     store.link(home / "current", release)
-    system.write(system.unit_file(home.name), _unit(home))
-    commands = (["daemon-reload"], ["enable", home.name])
-    loaded = all(system.attempt("systemctl", *command).returncode == 0 for command in commands)
-    return loaded and system.comes_up(home.name, settle)
+    system.install_unit(home.name, _unit(home, release))
 
 
 @contextmanager
@@ -139,6 +149,7 @@ def _changing(root: Path) -> Iterator[None]:
     root.mkdir(parents=True, exist_ok=True)
     with Path("/run/meshtrack-deploy.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # services that share a board take turns
+        system.remove_old_uploads()
         yield
         store.prune(root)  # not after a failure: the next try will want the same wheels
 

@@ -4,6 +4,8 @@ wheels/DIGEST/NAME.whl          kept, so that a new release sends only the wheel
 environments/DIGEST/            a venv; releases with the same wheels share it
 SERVICE/releases/DIGEST/        site.toml, keys/, files/, unit.service and a link, venv
 SERVICE/current, previous       links to releases
+
+A power cut may come at any moment, so a thing has its name only while it is whole.
 """
 
 import hashlib
@@ -13,7 +15,7 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from deploy.board.system import USER, BoardError, run, write
+from deploy.board.system import USER, BoardError, rename, run, write
 
 _COMPLETE = "wheels.txt"  # written last, so an environment without it is a leftover
 
@@ -27,14 +29,18 @@ def linked(link: Path) -> str | None:
     return link.readlink().name if link.is_symlink() and link.exists() else None
 
 
-def link(path: Path, release: str | None) -> None:
-    if release is None:
-        path.unlink(missing_ok=True)
-        return
+def link(path: Path, release: str) -> None:
     unfinished = path.with_name(".link")
     unfinished.unlink(missing_ok=True)
     unfinished.symlink_to(f"releases/{release}")
-    unfinished.replace(path)
+    rename(unfinished, path)
+
+
+def discard(folder: Path) -> None:
+    rubbish = folder.with_name(".discarded")
+    shutil.rmtree(rubbish, ignore_errors=True)
+    rename(folder, rubbish)
+    shutil.rmtree(rubbish)
 
 
 def services(root: Path) -> list[str]:
@@ -49,7 +55,9 @@ def has_environment(root: Path, name: str) -> bool:
     return (root / "environments" / name / _COMPLETE).exists()
 
 
-def make_environment(root: Path, name: str, wheels: Mapping[str, str], upload: Path, module: str) -> None:
+def make_environment(
+    root: Path, name: str, wheels: Mapping[str, str], upload: Path, modules: list[str]
+) -> None:
     """``wheels`` are file names by digest. Those that are not stored yet are in ``upload``."""
     files = [_stored(root / "wheels" / key / file, upload / file) for key, file in wheels.items()]
     folder = root / "environments" / name
@@ -61,7 +69,7 @@ def make_environment(root: Path, name: str, wheels: Mapping[str, str], upload: P
         options = ("--no-index", "--no-deps", "--no-compile", "--no-cache-dir", "--disable-pip-version-check")
         run(python, "-I", pip, "--isolated", "install", *options, *files)
         # The service cannot write byte code. This compiles what it uses, a small part of scipy.
-        run(python, "-I", "-c", f"import meshtrack.cli, {module}")
+        run(python, "-I", "-c", f"import {', '.join(modules)}")
         run("sync", "--file-system", folder)
     except BoardError:
         shutil.rmtree(folder, ignore_errors=True)
@@ -71,8 +79,7 @@ def make_environment(root: Path, name: str, wheels: Mapping[str, str], upload: P
 
 def _stored(file: Path, uploaded: Path) -> Path:
     if not file.exists() and uploaded.exists():
-        file.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(uploaded, file)
+        write(file, uploaded.read_bytes())
     if not file.exists() or digest(file.read_bytes()) != file.parent.name:
         file.unlink(missing_ok=True)
         raise BoardError(f"{file.name} is damaged or missing on the board; push again")
@@ -92,7 +99,7 @@ def unpack_release(folder: Path, archive: Path, environment: str) -> None:
     (unfinished / "venv").symlink_to(f"../../../environments/{environment}")
     unfinished.chmod(0o755)
     run("sync", "--file-system", unfinished)
-    unfinished.rename(folder)
+    rename(unfinished, folder)
 
 
 def carry_revocations(source: Path, target: Path) -> None:
@@ -119,6 +126,6 @@ def prune(root: Path) -> None:
 
 
 def _keep_only(folder: Path, names: set[str | None]) -> None:
-    for entry in folder.glob("[0-9a-f]" * 16):  # never what somebody else has put there
+    for entry in sorted(folder.glob("[0-9a-f]" * 16)):  # never what somebody else has put there
         if entry.name not in names:
-            shutil.rmtree(entry)
+            discard(entry)

@@ -9,6 +9,10 @@ from pathlib import Path
 
 USER = "meshtrack"
 UNITS = Path("/etc/systemd/system")
+UPLOADS = "/var/tmp/meshtrack"  # then the boot's id and a random part, each after a dot
+BOOT_ID = "/proc/sys/kernel/random/boot_id"
+
+_TRIALS = Path("/run/systemd/system.control")  # in memory, and systemd.unit(5) ranks it above UNITS
 
 
 class BoardError(Exception):
@@ -35,7 +39,7 @@ def holds(file: Path, text: str) -> bool:
     return file.is_file() and file.read_bytes() == text.encode()
 
 
-def write(file: Path, text: str, like: Path | None = None) -> None:
+def write(file: Path, content: str | bytes, like: Path | None = None) -> None:
     """Replace a file so that a power cut leaves the old one or the new.
 
     It keeps its mode and owner. A new one gets those of ``like``.
@@ -47,10 +51,28 @@ def write(file: Path, text: str, like: Path | None = None) -> None:
             old = model.stat()
             os.fchown(stream.fileno(), old.st_uid, old.st_gid)
             os.fchmod(stream.fileno(), stat.S_IMODE(old.st_mode))
-        stream.write(text.encode())
+        stream.write(content.encode() if isinstance(content, str) else content)
         stream.flush()
         os.fsync(stream.fileno())
-    unfinished.replace(file)
+    rename(unfinished, file)
+
+
+def rename(source: Path, target: Path) -> None:
+    """Returns when the new name is on the card, so that changes get there in the order they are made."""
+    source.replace(target)
+    folder = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def remove_old_uploads() -> None:
+    """Those of a push that a power cut ended. They hold secret keys."""
+    stem, boot = Path(UPLOADS), Path(BOOT_ID).read_text().strip()
+    for folder in stem.parent.glob(f"{stem.name}.{'?' * len(boot)}.????????"):
+        if boot not in folder.name:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def has_user() -> bool:
@@ -69,6 +91,19 @@ def unit_file(service: str) -> Path:
     return UNITS / f"{service}.service"
 
 
+def trial_file(service: str) -> Path:
+    """A unit here takes the place of the installed one until the next boot."""
+    return _TRIALS / f"{service}.service"
+
+
+def install_unit(service: str, text: str) -> None:
+    """Have every boot start it. A process that is running goes on."""
+    write(unit_file(service), text)
+    trial_file(service).unlink(missing_ok=True)
+    run("systemctl", "enable", service)  # which reloads the units too
+    run("sync", "--file-system", UNITS)
+
+
 def unit_state(service: str) -> dict[str, str]:
     wanted = "--property=ActiveState,SubState,UnitFileState,MainPID,NRestarts,StatusText"
     lines = run("systemctl", "show", wanted, service).splitlines()
@@ -77,6 +112,7 @@ def unit_state(service: str) -> dict[str, str]:
 
 def comes_up(service: str, settle: float) -> bool:
     """Restart a service. True if it says that it is ready, and the same process runs ``settle`` later."""
+    attempt("systemctl", "daemon-reload")
     if attempt("systemctl", "restart", service).returncode:
         return False
     process = unit_state(service).get("MainPID")
@@ -86,8 +122,10 @@ def comes_up(service: str, settle: float) -> bool:
 
 
 def remove_unit(service: str) -> None:
-    attempt("systemctl", "disable", "--now", service)
-    unit_file(service).unlink(missing_ok=True)
+    for verb in ("stop", "disable"):
+        attempt("systemctl", verb, service)
+    for file in (unit_file(service), trial_file(service)):
+        file.unlink(missing_ok=True)
     run("systemctl", "daemon-reload")
 
 

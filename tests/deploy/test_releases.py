@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from importlib.util import find_spec
 
 import pytest
 from hypothesis import given
@@ -13,9 +14,10 @@ from deploy.board import store
 from deploy.board.clock import waiting_units
 from deploy.board.system import BoardError
 from deploy.boards import Board, choose_boards, service_name, time_source
-from deploy.push import target_of
+from deploy.push import modules_of, target_of
 from deploy.release import gather_files, needs_center_extra, pack, release_files
 from deploy.units import unit_text
+from deploy.wheels import Target
 from meshtrack.errors import InputError
 from meshtrack.network.keygen import revoke_key
 from meshtrack.network.keys import KeyFolder
@@ -67,6 +69,12 @@ def test_boards_are_found_by_ssh_or_else_by_address(make_site):
 def test_one_machine_gives_the_time(make_site, tables, sources):
     site = make_site(**tables)
     assert [time_source(site, board) for board in choose_boards(site)] == sources
+
+
+def test_programs_with_one_login_share_a_clock_even_if_it_is_on_loopback(make_site):
+    here = {"address": "127.0.0.1:5500", "ssh": "pi@localhost:2222"}
+    site = make_site(here, center=here | {"address": "127.0.0.1:5600"})
+    assert time_source(site, choose_boards(site, ["door"])[0]) is None
 
 
 @given(st.lists(st.text(min_size=1, max_size=64), min_size=2, max_size=2, unique=True))
@@ -137,6 +145,11 @@ def test_a_revoked_node_is_refused_and_the_others_get_a_new_release(make_site, t
 def test_a_32_bit_system_on_a_64_bit_kernel_is_told_what_it_needs():
     with pytest.raises(BoardError, match="write 64-bit Raspberry Pi OS"):
         target_of({"machine": "aarch64", "bits": 32, "python": "3.11"}, center=False)
+
+
+def test_the_modules_that_a_board_compiles_exist():
+    for name in modules_of(Target("aarch64", "3.11", center=True, esphome=True)):
+        assert find_spec(name), name
 
 
 def test_pruning_keeps_what_the_last_two_releases_need_and_strangers_files(tmp_path):

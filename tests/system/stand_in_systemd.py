@@ -55,7 +55,8 @@ def launch(name, unit):
 
 
 def supervise(name):
-    unit = settings(Path(f"/etc/systemd/system/{name}.service"))
+    unit = settings(Path(f"/run/systemd/system.control/{name}.service"))
+    unit = unit or settings(Path(f"/etc/systemd/system/{name}.service"))
     notify, path = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM), STATE / f"{name}.notify"
     path.unlink(missing_ok=True)
     notify.bind(str(path))

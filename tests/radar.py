@@ -1,0 +1,53 @@
+"""An emulated LD2450 behind a loopback port, as a serial bridge shows one. Someone circles in front of it."""
+
+import select
+import socket
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from emulator.device_models import make_model
+from emulator.device_models.interface import Moment
+from meshtrack.site import site_from_document
+
+ROOM = {"name": "room", "polygon": [[-1.5, 1], [1.5, 1], [1.5, 4], [-1.5, 4]]}  # holds the whole circle
+_NODE = {"id": "a", "position": [0, 0], "sensor": {"driver": "ld2450", "port": "unused"}}
+
+
+def _moment(now):
+    outwards = np.array([[np.cos(now), np.sin(now)]])
+    along = outwards[:, ::-1] * [-1, 1]
+    return Moment(now, ["walker"], [0, 2.5] + 0.6 * outwards, 0.6 * along, np.empty((0, 2)))
+
+
+def _play(server, period, ended):
+    site = site_from_document({"node": [_NODE]})
+    model, start = make_model(site, site.nodes["a"], 0), time.monotonic()
+    while not ended.is_set():
+        with suppress(OSError), server.accept()[0] as line:
+            line.settimeout(1)
+            while not ended.is_set():
+                due = time.monotonic() + period
+                while select.select([line], [], [], max(due - time.monotonic(), 0))[0]:
+                    if not (request := line.recv(4096)):
+                        raise ConnectionResetError
+                    line.sendall(model.answer(request))
+                with suppress(TimeoutError):  # what nobody reads is lost, as on a wire
+                    line.sendall(model.emit(_moment(time.monotonic() - start)))
+
+
+@contextmanager
+def radar(period=0.1):
+    """Gives its port."""
+    ended = threading.Event()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(0.1)
+        thread = threading.Thread(target=_play, args=(server, period, ended))
+        thread.start()
+        try:
+            yield server.getsockname()[1]
+        finally:
+            ended.set()
+            thread.join()
