@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
 
-.PHONY: help demo test lint docs bench fuzz home-assistant esphome install
+.PHONY: help demo test lint docs bench fuzz home-assistant esphome board container install
 help:
 	@echo "make demo     run the paper's scenario as 30 agents and the center"
 	@echo "make test     run the tests"
@@ -14,6 +14,8 @@ help:
 	@echo "make fuzz     fuzz the wire decoder, the filters and the sensor parsers"
 	@echo "make home-assistant  check the MQTT feed against Home Assistant itself"
 	@echo "make esphome  check the ESPHome driver against ESPHome itself; needs root"
+	@echo "make board    deploy to a Debian guest under QEMU, and cut its power; needs root"
+	@echo "make container  build the Dockerfile, and run sites in the image; needs root"
 	@echo "make install  only set up $(BIN)/meshtrack"
 
 install: .venv/installed-all
@@ -54,6 +56,16 @@ node_modules/installed: package.json package-lock.json
 	@command -v npm >/dev/null || { echo "make lint needs Node.js 18 or later. On Debian: sudo apt install npm" >&2; exit 1; }
 	@npm ci --ignore-scripts --no-audit --no-fund --loglevel error
 	@touch $@
+
+# Choose the architecture with ARCH=arm64 or ARCH=amd64.
+MACHINE_CHECKS = env ARCH=$(ARCH) $(BIN)/python -m pytest -v -s --tb=short tests/machines/$@.py $(ARGS)
+board: ARCH = arm64
+board: .venv/installed-dev
+	@$(MACHINE_CHECKS)
+
+container: ARCH = $(shell dpkg --print-architecture)
+container: .venv/installed-dev
+	@$(BIN)/python -m tests.machines.debian $(ARCH) $(MACHINE_CHECKS)
 
 # pip marks a finished venv: without Debian's python3-venv, a half-made one is left behind.
 $(BIN)/pip:

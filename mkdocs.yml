@@ -42,6 +42,7 @@ nav:
           - sensors/ld06.md
           - sensors/cameras.md
       - running.md
+      - containers.md
       - deploy.md
       - security.md
       - calibrate.md

@@ -4,6 +4,7 @@ from contextlib import ExitStack, closing
 
 from meshtrack.cli import missing_extra
 from meshtrack.errors import InputError
+from meshtrack.feeds.offered import offered_broker
 from meshtrack.feeds.published import Feed
 from meshtrack.site import Site
 
@@ -14,11 +15,11 @@ def open_feeds(site: Site, node: str | None, resources: ExitStack) -> list[Feed]
     if node is not None and site.center is not None:
         return feeds
     try:
-        if site.mqtt:
+        if broker := site.mqtt or offered_broker():
             table = "mqtt"
             from meshtrack.feeds.mqtt import MqttFeed
 
-            feeds.append(resources.enter_context(closing(MqttFeed(site, site.mqtt, node))))
+            feeds.append(resources.enter_context(closing(MqttFeed(site, broker, node))))
         if site.cot:
             table = "cot"
             from meshtrack.feeds.cursor_on_target import CotFeed

@@ -16,6 +16,7 @@ from meshtrack.feeds.courier import Courier, destination
 from meshtrack.feeds.event_queue import EventQueue
 from meshtrack.feeds.home_assistant import Discovery
 from meshtrack.feeds.leftovers import Leftovers
+from meshtrack.feeds.offered import OfferedBroker
 from meshtrack.feeds.tls import client_context, first_line
 from meshtrack.feeds.topics import Topics, identifier
 from meshtrack.site import Site
@@ -29,7 +30,8 @@ class Broker:
     def __init__(self, site: Site, settings: Mqtt, topics: Topics, discovery: Discovery | None) -> None:
         self.events = EventQueue()
         self.found: dict[str, bytes] = {}  # what an earlier run had retained, by topic
-        self._address = destination(site, settings.address, "mqtt", encrypted=settings.tls)
+        allowed = settings.tls or isinstance(settings, OfferedBroker)
+        self._address = destination(site, settings.address, "mqtt", encrypted=allowed)
         self._topics, self._discovery = topics, discovery
         self._login = None if settings.username is None else (settings.username, _password(site, settings))
         self._tls = client_context(site, "mqtt", settings.ca_file) if settings.tls else None
@@ -155,6 +157,8 @@ class Broker:
 
 def _password(site: Site, settings: Mqtt) -> str | None:
     password = os.environ.get(PASSWORD_VARIABLE) or None
+    if isinstance(settings, OfferedBroker) and settings.password:
+        password = settings.password.get_secret_value()
     if password is None and settings.password_file is not None:
         password = first_line(site, "mqtt.password_file", settings.password_file)
     if password is not None and not (password.isprintable() and len(password) <= 4096):

@@ -109,7 +109,7 @@ def installed(tmp_path_factory):
     with ExitStack() as stack:
         port = int(reserve_address(stack).partition(":")[2])
         folder = tmp_path_factory.mktemp("board")
-        board = Guest(os.environ.get("ARCH") or "arm64", folder, port, stack.enter_context(radar(PERIOD)))
+        board = Guest(os.environ["ARCH"], folder, port, stack.enter_context(radar(PERIOD)))
         stack.callback((folder / "card").unlink)
         stack.callback(board.cut_power)
         board.power_on()

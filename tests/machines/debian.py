@@ -41,7 +41,8 @@ def run_for(architecture, *command):
             Path(f"/proc/{process.pid}/{table}").write_text("0 0 65536")
         print(file=process.stdin, flush=True)
         process.stdin.close()
-        sys.stdout.writelines(process.stdout)
+        for line in process.stdout:
+            print(line, end="", flush=True)
     assert process.returncode == 0, command
 
 
@@ -57,3 +58,8 @@ def system(name, architecture, packages, *options):
         run_for(architecture, *command, f"--include={','.join(packages)}", *options, "bookworm", unfinished)
         unfinished.rename(archive)
     return archive
+
+
+if __name__ == "__main__":
+    require(arch_test="arch-test")
+    run_for(*sys.argv[1:])
