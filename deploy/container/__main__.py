@@ -80,7 +80,7 @@ def _access(address: str, *, is_new: bool) -> list[str]:
             os.fsync(stream.fileno())
         is_new = True
     # Logs get passed around, so the token is shown only until the owner has used it to make a site.
-    token = file.read_text(errors="replace").strip() if is_new else "TOKEN"
+    token = file.read_text("utf-8-sig", errors="replace").strip() if is_new else "TOKEN"
     _say(f"Open http://localhost:{address.rpartition(':')[2]}/?token={token}")
     _say(f"From another machine, put this one's name in place of localhost. The token is kept in {file}.")
     return [f"--token-file={file}"]
