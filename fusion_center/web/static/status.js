@@ -3,6 +3,7 @@
 import { byId, setChildren, setText } from "./dom.js";
 import { condition, ended, listing, sentence } from "./format.js";
 
+const MOST_UNFOLDED = 2; // further problems
 const NEEDS_TOKEN = "This center needs its token. Open this page with ?token=… at the end of its address.";
 const ENDED = "The emulation has ended, and this is its last picture. The terminal says where its results are.";
 
@@ -61,6 +62,7 @@ export function showStatus(picture, connection, failures) {
   byId("banner").dataset.tone = outage ? tone : "warn";
   setText(byId("problem"), first);
   byId("more-problems").hidden = others.length === 0;
+  if (byId("other-problems").children.length === 0) byId("more-problems").toggleAttribute("open", others.length <= MOST_UNFOLDED);
   setText(byId("problem-count"), `${others.length} more`);
   setChildren(byId("other-problems"), ["li"], others);
 }
