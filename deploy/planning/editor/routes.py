@@ -15,6 +15,7 @@ from deploy.planning.editor.workspace import ConflictError, Workspace
 from fusion_center.web.address import Listener
 from fusion_center.web.hosting import STATIC, add_page, hosting
 from meshtrack.errors import InputError
+from meshtrack.feeds.offered import BROKER_VARIABLE
 from meshtrack.site.plan import MAX_BYTES
 
 ROUTE = "/api/edit"
@@ -39,7 +40,7 @@ def editor_app(workspace: Workspace, editing: Literal["file", "live"]) -> FastAP
 
     @app.get(f"{ROUTE}/site")
     def get_site() -> Response:
-        offered = bool(os.environ.get("MESHTRACK_MQTT_BROKER"))
+        offered = bool(os.environ.get(BROKER_VARIABLE))
         return JSONResponse(workspace.open() | {"largest_picture": MAX_BYTES, "offered_broker": offered})
 
     @app.get(f"{ROUTE}/picture")
