@@ -54,13 +54,16 @@ def image():
 class Container:
     def __init__(self, image, volume, environment, log, app):
         self.url, self._log = f"http://{environment['MESHTRACK_HTTP']}/", log
+        self._image, self.pid = image, None
         self._health = image.command("health", volume, environment, app=app)
         with log.open("wb") as output:
             command = image.command("start", volume, environment, app=app)
             self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+
+    def wait_until_healthy(self):
         until(lambda: self.process.poll() is not None or self.is_healthy(), lambda: self.log, pause=0.3)
         assert self.process.poll() is None, self.log
-        self.pid = image.first_process(self.process)
+        self.pid = self._image.first_process(self.process)
 
     @property
     def log(self):
@@ -89,6 +92,9 @@ def launch(image, stack, tmp_path, free_address):
     def launch(volume, *, app=False, **environment):
         log, environment = tmp_path / f"{next(numbers)}.log", environment | {"MESHTRACK_HTTP": address}
         container = Container(image, volume, environment, log, app)
+        stack.enter_context(container.process)
+        stack.callback(container.process.kill)  # whose children then stop by themselves
+        container.wait_until_healthy()
         stack.callback(container.stop)
         return container
 
