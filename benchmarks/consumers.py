@@ -14,7 +14,7 @@ from benchmarks.scenes import paper_field
 from emulator.world import simulate
 from fusion_center.center import Center
 from fusion_center.web import open_dashboard
-from meshtrack.filters import make_filter
+from meshtrack.filters import make_bare_filter
 from meshtrack.network.links import Links, bound_address
 from meshtrack.network.messages import Health, Report
 from meshtrack.network.wire import encode
@@ -34,7 +34,7 @@ def _step_times(data, dashboard, seed):
         nodes = links.dial(zmq.DEALER, {"it": bound_address(socket).removeprefix("tcp://")}, queue=1000)
         nodes.connect()
         inbox = Inbox(socket, site, site.nodes, (Report.kind,), EventLoop())
-        center = Center(site, lambda: make_filter(site, site.filter.center, seed=seed), inbox)
+        center = Center(site, lambda: make_bare_filter(site, site.filter.center, seed), inbox)
         due = time.monotonic()
         for step, scans in data.steps():
             time.sleep(max(due + PERIOD - time.monotonic(), 0))

@@ -7,12 +7,13 @@ from time import process_time
 
 import numpy as np
 
-from meshtrack.filters import NODE_FILTERS, make_filter, make_node_filter
+from meshtrack.filters import NODE_FILTERS, make_node_filter
 from meshtrack.filters.mesh import Mesh
 from meshtrack.network.messages import Particles, Scans
 from meshtrack.network.repeats import Repeater
 from meshtrack.network.wire import encode, trimmed
 from meshtrack.records import by_node
+from meshtrack.tracking.tracker import Publishing, make_filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,12 @@ class _TimedNode:
         tracks = self.inner.combine(messages)
         self.seconds[-1] += process_time() - started
         return tracks
+
+    def brief_tracks(self):
+        return self.inner.brief_tracks()
+
+    def faulty(self):
+        return self.inner.faulty()
 
 
 @contextmanager
@@ -82,9 +89,10 @@ def time_steps(advance, inputs, picture_of):
 def _run_mesh(site, steps, seed):
     nodes = {name: _TimedNode(make_node_filter(site, name, seed)) for name in site.nodes}
     mesh, pictures, first, second = Mesh(site, nodes), [], [], []
+    published = Publishing(site, mesh)
     repeaters = {name: Repeater(site) for name in nodes}
     for step, scans in steps:
-        pictures.append(_picture(mesh.step(step, scans)))
+        pictures.append(_picture(published.step(step, scans)))
         own = by_node(scans)
         first.append(
             [len(encode(Scans(name, step, *repeaters[name].pack(step, own[name])))) for name in nodes]

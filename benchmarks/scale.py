@@ -20,8 +20,9 @@ from benchmarks.runs import run_filter
 from benchmarks.scenes import paper_field
 from emulator.routes import random_walk
 from emulator.world import simulate
-from meshtrack.filters import NODE_FILTERS, make_filter
+from meshtrack.filters import NODE_FILTERS
 from meshtrack.site import site_from_document
+from meshtrack.tracking.tracker import make_filter
 
 FILTERS = ("d-lmb", "d-pphdf", "ms-lmb", "ms-pphdf")
 ROWS, COLUMNS, WALKERS = 6, 5, 6  # of a tile

@@ -91,6 +91,9 @@ def bundle(
     esphome: Annotated[
         bool, typer.Option("--esphome", help="Include what the esphome driver needs.")
     ] = False,
+    compile_: Annotated[
+        bool, typer.Option("--compile", help="Also include what boards need to compile the labelled filter.")
+    ] = False,
     add: Annotated[
         list[Path] | None,
         typer.Option(
@@ -118,7 +121,8 @@ def bundle(
         if not re.fullmatch(r"3\.(1[1-9]|[2-9][0-9])", version):
             raise InputError(f"--python expects a version from 3.11 on, such as 3.13, found {version!r}")
     targets = {
-        Target(machine, *each) for each in product(python or versions, (False, center), (False, esphome))
+        Target(machine, *each)
+        for each in product(python or versions, (False, center), (False, esphome), (False, compile_))
     }
     make_bundle(out, targets, add or ())
     size = sum(wheel.stat().st_size for wheel in out.glob("*.whl")) / 1e6
@@ -144,6 +148,12 @@ def push(
     keys: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder of keys. Default: 'keys' beside SITE.")
     ] = None,
+    plain: Annotated[
+        bool,
+        typer.Option(
+            "--plain", help="Do not compile the labelled filter on the boards that can, which takes minutes."
+        ),
+    ] = False,
     accept_new: AcceptNewOption = False,
 ) -> None:
     """Install or update the agents on the boards, and start them.
@@ -168,7 +178,14 @@ def push(
         print(
             "The boards follow the center's clock: see that it serves NTP (docs/deploy.md).", file=sys.stderr
         )
-    job = Push(site, files, bundle or site_file.parent / "bundle", renew_bundle=not bundle, dry_run=dry_run)
+    job = Push(
+        site,
+        files,
+        bundle or site_file.parent / "bundle",
+        renew_bundle=not bundle,
+        dry_run=dry_run,
+        plain=plain,
+    )
     with closing(_connect([board for board in boards if board not in refused], accept_new)) as fleet:
         results = job.run(fleet)
     try:

@@ -1,7 +1,7 @@
 """A wheel of the meshtrack that is running, whether it is a checkout or installed.
 
 No index has meshtrack, and an installation has no source to build from. The same code always gives the
-same bytes, so that a release can be named by its content.
+same bytes, so that a release can be named by its content. It is plain, as a board may be of another kind.
 """
 
 import hashlib
@@ -17,6 +17,8 @@ from packaging.requirements import Requirement
 import meshtrack
 
 PACKAGES = ("meshtrack", "node_agent", "fusion_center", "emulator", "deploy")
+_EXTRAS = ("center", "esphome", "compile")  # that a board may need
+_BINARIES = (".so", ".pyd")
 _HOME = Path(meshtrack.__file__).parent.parent
 
 
@@ -27,10 +29,14 @@ def own_wheel() -> tuple[str, bytes]:
         path.relative_to(_HOME).as_posix(): path.read_bytes()
         for package in PACKAGES
         for path in sorted((_HOME / package).rglob("*"))
-        if path.is_file() and path.parent.name != "__pycache__" and not path.name.startswith(".")
+        if path.is_file()
+        and path.parent.name != "__pycache__"
+        and not path.name.startswith(".")
+        and path.suffix not in _BINARIES
     }
     info = f"meshtrack-{version}.dist-info"
-    head = f"Metadata-Version: 2.1\nName: meshtrack\nVersion: {version}\nProvides-Extra: center\n"
+    head = f"Metadata-Version: 2.1\nName: meshtrack\nVersion: {version}\n"
+    head += "".join(f"Provides-Extra: {extra}\n" for extra in _EXTRAS)
     files[f"{info}/METADATA"] = (head + "".join(f"Requires-Dist: {r}\n" for r in requirements)).encode()
     files[f"{info}/WHEEL"] = (
         b"Wheel-Version: 1.0\nGenerator: meshtrack\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
@@ -45,19 +51,21 @@ def own_wheel() -> tuple[str, bytes]:
 
 
 def description() -> tuple[str, list[str]]:
-    """The version, and the requirements of the base and the ``center`` extra.
+    """The version, and the requirements of the base and of the extras for boards.
 
     A checkout's pyproject.toml comes first: the metadata of an editable installation can be out of date.
     """
     file = _HOME / "pyproject.toml"
     project = tomllib.loads(file.read_text("utf-8")).get("project", {}) if file.is_file() else {}
     if project.get("name") == "meshtrack":
-        center = [f"{line}; extra == 'center'" for line in project["optional-dependencies"]["center"]]
-        version, lines = project["version"], project["dependencies"] + center
+        extras = [f"{line}; extra == '{e}'" for e in _EXTRAS for line in project["optional-dependencies"][e]]
+        version, lines = project["version"], project["dependencies"] + extras
     else:
         version, lines = metadata.version("meshtrack"), metadata.requires("meshtrack") or []
     needs = map(Requirement, lines)
-    return version, sorted(str(r) for r in needs if not r.marker or r.marker.evaluate({"extra": "center"}))
+    return version, sorted(
+        str(r) for r in needs if not r.marker or any(r.marker.evaluate({"extra": e}) for e in _EXTRAS)
+    )
 
 
 def _digest(data: bytes) -> str:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from deploy.board.store import digest
 from deploy.board.system import BoardError
 from deploy.boards import Board, service_name, time_source
-from deploy.bundle import is_current, make_bundle, wheels_for
+from deploy.bundle import is_current, make_bundle, read_manifest, wheels_for
 from deploy.release import File, needs_center_extra, pack
 from deploy.wheels import Target
 from meshtrack.errors import InputError
@@ -54,6 +54,7 @@ class Push:
     bundle: Path
     renew_bundle: bool
     dry_run: bool
+    plain: bool = False  # no board compiles the filter
     sensors_down: set[Board] = field(default_factory=set)  # found while it runs
 
     def run(self, fleet: "Fleet") -> dict[Board, str]:
@@ -74,7 +75,13 @@ class Push:
         survey = session.ask("survey")
         board = session.board
         esphome = board.node is not None and self.site.nodes[board.node].sensor.driver == "esphome"
-        return target_of(survey, needs_center_extra(self.site, board), esphome), survey["wheels"]
+        target = target_of(survey, needs_center_extra(self.site, board), esphome)
+        labelled = (self.site.filter.node if board.node else self.site.filter.center).endswith("-lmb")
+        if survey["can_compile"] and labelled and not self.plain:
+            compiling = replace(target, compile=True)
+            if self.renew_bundle or str(compiling) in read_manifest(self.bundle).libraries:
+                target = compiling
+        return target, survey["wheels"]
 
     def _install(
         self, session: "Session", files: Mapping[str, File], target: Target, stored: list[str]
@@ -91,6 +98,7 @@ class Push:
             "environment": environment,
             "wheels": {key: wheel.name for key, wheel in wheels.items()},
             "modules": modules_of(target),
+            "compiled": target.compile,
             "time_source": time_source(self.site, board),
             "services": [service_name(name) for name in [*self.site.nodes, *[None] * bool(self.site.center)]],
             "settle": settling_time(self.site),

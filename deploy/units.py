@@ -5,7 +5,7 @@ import math
 from deploy.board.system import USER
 from deploy.boards import Board
 
-HISTORY = "/var/lib/meshtrack/history.sqlite"
+STATE = "/var/lib/meshtrack"  # systemd makes it, as the StateDirectory
 
 # Nothing here may limit devices: PrivateDevices hides serial ports, and ProtectClock implies a list of
 # allowed devices. The user's groups decide which ones it can open.
@@ -32,7 +32,7 @@ UMask=0027"""
 
 def unit_text(board: Board, step: float) -> str:
     if board.node is None:
-        command, own = f"center site.toml --history {HISTORY}", "StateDirectory=meshtrack"
+        command, own = f"center site.toml --state {STATE}", "StateDirectory=meshtrack"
     else:
         command, own = f"agent site.toml {_word('--node=' + board.node)}", "SupplementaryGroups=dialout"
     # env starts Python, because systemd takes neither a relative program nor one with quotes in its path.

@@ -21,12 +21,13 @@ _GLIBC_MINORS = range(36, 16, -1)  # from Bookworm's 2.36 down
 
 @dataclass(frozen=True, order=True)
 class Target:
-    """What a set of wheels is for: 64-bit Linux on ``machine``, with or without two extras."""
+    """What a set of wheels is for: 64-bit Linux on ``machine``, with or without some extras."""
 
     machine: str
     python: str
     center: bool = False
     esphome: bool = False
+    compile: bool = False
 
     def __str__(self) -> str:
         return f"{self.machine}-python{self.python}" + "".join(f"-{extra}" for extra in self._extras)
@@ -38,7 +39,7 @@ class Target:
 
     @property
     def _extras(self) -> list[str]:
-        return ["center"] * self.center + ["esphome"] * self.esphome
+        return ["center"] * self.center + ["esphome"] * self.esphome + ["compile"] * self.compile
 
     def pip_options(self) -> list[str]:
         tags = [*(f"manylinux_2_{minor}" for minor in _GLIBC_MINORS), "manylinux2014"]

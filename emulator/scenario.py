@@ -96,8 +96,19 @@ def load_scenario(source: str | Path) -> Scenario:
         raise InputError(f"{path}: scenario: 'steps' is required when no path or truth file sets the length")
     steps = file.scenario.steps or site.step_at(max(route.end for route in routes)) + 1
     faults = entries_of(file.fault, path)
-    patience = file.scenario.lose_still_after
-    return Scenario(site, steps, first_step, routes, walkers, file.walkers, files, faults, patience, remarks)
+    return Scenario(
+        site,
+        steps,
+        first_step,
+        routes,
+        walkers,
+        file.walkers,
+        files,
+        faults,
+        file.scenario,
+        remarks,
+        file.echo,
+    )
 
 
 def _trial_of(site: Site, file: ScenarioFile) -> ScenarioFile:

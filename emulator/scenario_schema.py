@@ -26,6 +26,24 @@ class ScenarioTable(Table):
     lose_still_after: float | None = Field(default=None, ge=0, le=1e7)
     """[s] All sensors lose a target that has been slower than 0.1 m/s for this long, as radars do, until it
     moves again. Default: never."""
+    stir_time: float | None = Field(default=None, ge=1, le=1e7)
+    """[s] With ``lose_still_after``: the mean time between a still target's stirs, in which it is seen for 1
+    to 3 s. After half an hour it sleeps, and stirs a tenth as often. Default: it never stirs."""
+    merge_within: float = Field(default=0.0, ge=0, le=1e4)
+    """[m] Targets that are closer than this give one detection."""
+    ghost_rate: float = Field(default=0.0, ge=0, le=600)
+    """The number of ghosts of each sensor in a minute: runs of false detections that last 1 to 3 s."""
+
+
+class Echo(Table):
+    position: Point
+    """[m] Where it is, as ``[x, y]``."""
+    detection_probability: float = Field(default=0.5, gt=0, le=1)
+    """The chance that a scan detects it while it is on."""
+    on: float = Field(default=900.0, gt=0, le=1e7)
+    """[s] How long it is on at a time."""
+    off: float = Field(default=0.0, ge=0, le=1e7)
+    """[s] How long it is off before each such time."""
 
 
 class Grid(Table):
@@ -68,7 +86,16 @@ class Walkers(Table):
     """[s] With ``sit``: how long they sit."""
     seats: list[Point] = Field(default_factory=list, max_length=10_000)
     """[m] With ``sit``: the ``[x, y]`` points at which they sit, each 0.3 m or more from any wall. They are
-    shared out among the walkers. Default: anywhere."""
+    shared out among the walkers, and may lie where no sensor sees. Default: anywhere."""
+    sleep: float = Field(default=0.0, ge=0, le=1)
+    """With ``sit``: the share of their sittings that last for ``sleep_time``."""
+    sleep_time: float = Field(default=7200.0, ge=0.1, le=1e7)
+    """[s] With ``sleep``: how long they sleep."""
+    company: int = Field(default=0, ge=0, le=1000)
+    """So many of them have a companion besides, such as ``walker1+``, who follows a step behind."""
+    pets: int = Field(default=0, ge=0, le=1000)
+    """The number of animals, which walk and rest likewise, never go out, and are detected half as often.
+    They are not in the truth."""
     stay: float | None = Field(default=None, ge=1, le=1e7)
     """[s] Makes them visitors, who come in from outside and leave after this long. They appear and vanish at
     the edge of the ``area`` or, with none, of the sensors' view. In the last 30 s of a run, or its last
@@ -79,7 +106,13 @@ class Walkers(Table):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        for key, needed in (("sit_time", "sit"), ("seats", "sit"), ("away", "stay")):
+        for key, needed in (
+            ("sit_time", "sit"),
+            ("seats", "sit"),
+            ("sleep", "sit"),
+            ("sleep_time", "sleep"),
+            ("away", "stay"),
+        ):
             if key in self.model_fields_set and needed not in self.model_fields_set:
                 raise ValueError(f"{key} needs {needed}")
         return self
@@ -103,6 +136,8 @@ class ScenarioFile(Table):
     """Targets that walk from one random place to the next, in the sensors' view and inside the ``area``. They
     go round walls, through gaps of 0.6 m or more. ``sit_time``, ``stay`` and ``away`` are means: each time is
     drawn from half to one and a half times that."""
+    echo: list[Echo] = Field(default_factory=list)
+    """Something that moves on the spot, such as a fan or a curtain. Each sensor that sees it detects it."""
     fault: list[Fault] = Field(default_factory=list)
     """A failure of links, processes or clocks. These tables stand in a scenario, or alone in a fault script
     for ``--faults``. Those two and ``--loss`` add up; ``meshtrack compare`` and ``study`` refuse a scenario

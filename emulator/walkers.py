@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import count, pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ from meshtrack.records import Floats
 from meshtrack.site import Site
 
 _BEND = 0.4  # metres before and after a corner over which it is rounded; little enough to clear a door frame
+_BEHIND, _ASIDE = 0.7, 0.2  # seconds; and metres on each axis, which is clear of the walls
 _BATCH, _MOST_BATCHES = 64, 50  # of places that are tried for one that can be reached
 _TIME_TO_LEAVE = 30.0  # seconds before the end of a run at which visitors make for the door
 
@@ -33,6 +35,24 @@ def wander(
         for name, own in zip(names, shares, strict=False)
         for route in _Walker(site, habits, places, own, rng).routes(name, duration)
     ]
+
+
+def companions(routes: Sequence[Route], names: Sequence[str], duration: float) -> list[Route]:
+    """For the routes of these walkers, a second that follows each, and sits down beside it."""
+    return [
+        Route(
+            f"{route.name}+",
+            route.start + _BEHIND,
+            min(route.end + _BEHIND, duration),
+            partial(_following, route),
+        )
+        for route in routes
+        if route.name.partition("#")[0] in names
+    ]
+
+
+def _following(route: Route, times: Floats) -> Floats:
+    return route.positions(times - _BEHIND) + _ASIDE
 
 
 def has_outer_door(site: Site) -> bool:
@@ -77,7 +97,9 @@ class _Walker:
             goal = self._rng.choice(self._seats) if sits and len(self._seats) else next(self._places)
             self._follow(self._ways.between(self._points[-1], goal))
             if sits:
-                self._reach(goal, min(self._about(self._habits.sit_time), until - self._times[-1]))
+                sleeps = self._habits.sleep and self._rng.random() < self._habits.sleep
+                seconds = self._about(self._habits.sleep_time if sleeps else self._habits.sit_time)
+                self._reach(goal, min(seconds, until - self._times[-1]))
 
     def _follow(self, way: Floats) -> None:
         for start, end in pairwise(way):

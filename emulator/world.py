@@ -2,28 +2,29 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from emulator.device_models import ld2450
+from emulator.echoes import Stirs, false_runs, merged
 from emulator.faults.script import Entry
 from emulator.routes import Route
-from emulator.scenario_schema import MAX_STEPS, Walkers
-from emulator.walkers import wander
+from emulator.scenario_schema import MAX_STEPS, Echo, ScenarioTable, Walkers
+from emulator.walkers import companions, wander
 from meshtrack.data.data_set import DataSet
 from meshtrack.data.scan_table import ScanTable
 from meshtrack.errors import InputError
 from meshtrack.filters.sensing import OUTLIER_VARIANCE
 from meshtrack.formats.table import Rows
-from meshtrack.records import Floats, Mask
+from meshtrack.records import Floats
 from meshtrack.site import Node, Site
 
 MAX_ROWS = 20_000_000
 _ROUNDING = 1e-5  # seconds
-_STILL = 0.1  # metres a second
+_PET = 0.5  # of a person's detections
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,9 @@ class Scenario:
     habits: Walkers
     files: Sequence[Path]  # those that it was read from
     faults: Sequence[Entry] = ()  # for whoever runs a filter: they change no detection
-    lose_still_after: float | None = None  # seconds
+    settings: ScenarioTable = field(default_factory=ScenarioTable)
     remarks: Sequence[str] = ()  # for the user
+    echoes: Sequence[Echo] = ()
 
     @property
     def walking_speed(self) -> float:
@@ -55,10 +57,16 @@ def simulate(scenario: Scenario, seed: int, steps: int | None = None) -> Simulat
     site, steps = scenario.site, scenario.steps if steps is None else steps
     _check_size(scenario, seed, steps)
     # The spawn keys keep these draws apart from those of a filter that is given the same seed.
-    walking, sensing = (np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, k))) for k in (0, 1))
+    walking, sensing, echoing = (
+        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, k))) for k in range(3)
+    )
     duration, start = (steps - 1) * site.step, site.time_of(scenario.first_step)
     routes = list(_repeated(scenario, steps))
     routes += wander(scenario.habits, scenario.walkers, site, duration, walking)
+    routes += companions(routes, scenario.walkers[: scenario.habits.company], duration)
+    indoors = scenario.habits.model_copy(update={"stay": None, "seats": []})
+    pets = wander(indoors, [f"pet {number}" for number in range(indoors.pets)], site, duration, walking)
+    stirs = Stirs(scenario.settings, duration, echoing)
 
     @cache
     def sampled(period: float) -> tuple[Floats, Rows]:
@@ -67,12 +75,19 @@ def simulate(scenario: Scenario, seed: int, steps: int | None = None) -> Simulat
 
     @cache
     def noticeable(period: float) -> tuple[Floats, Rows]:
-        (times, targets), patience = sampled(period), scenario.lose_still_after
-        return times, targets if patience is None else targets.select(
-            _moved_lately(targets, period, patience)
-        )
+        times, targets = sampled(period)
+        if pets:
+            targets = _positions([*routes, *pets], times)
+        is_person = targets.codes < len(targets.names) - len(pets)
+        noticed = stirs.noticeable(targets, period) & (is_person | (echoing.random(len(targets)) < _PET))
+        return times, targets.select(noticed)
 
-    reports = [_sense(site, node, *noticeable(node.period), sensing) for node in site.nodes.values()]
+    reports = []
+    for node in site.nodes.values():
+        times, targets = noticeable(node.period)
+        own = _sense(site, node, times, targets, scenario.settings.merge_within, sensing)
+        false = false_runs(site, node, times, list(scenario.echoes), scenario.settings.ghost_rate, echoing)
+        reports.append((np.concatenate([own[0], false[0]]), np.concatenate([own[1], false[1]])))
     scans = _joined(reports, list(site.nodes))
     times, truth = sampled(site.step)
     truth = _with_empty_times(truth, times)
@@ -131,20 +146,8 @@ def _joined(parts: Sequence[tuple[Floats, Floats]], names: Sequence[str]) -> Row
     )
 
 
-def _moved_lately(targets: Rows, period: float, patience: float) -> Mask:
-    """Of rows in the order of their routes. To appear counts as a move."""
-    moved = np.ones(len(targets), dtype=bool)
-    moved[1:] = (np.hypot(*np.diff(targets.points, axis=0).T) > _STILL * period) | (
-        np.diff(targets.codes) != 0
-    )
-    moved[1:] |= np.abs(np.diff(targets.times) - period) > _ROUNDING
-    last_move = np.maximum.accumulate(np.where(moved, np.arange(len(moved)), 0))
-    lately: Mask = targets.times - targets.times[last_move] <= patience + _ROUNDING
-    return lately
-
-
 def _sense(
-    site: Site, node: Node, times: Floats, targets: Rows, rng: np.random.Generator
+    site: Site, node: Node, times: Floats, targets: Rows, merge_within: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The times and points of a node's rows. Every scan gets a row with no position, lest it have none."""
     sensor = node.sensor
@@ -153,7 +156,10 @@ def _sense(
     chance, clutter_rate = np.full(len(in_view), sensor.detection_probability), sensor.clutter_rate
     if ld2450.has_default_figures(node):
         chance, clutter_rate = ld2450.true_figures(node, targets.points[in_view])
-    seen = in_view[rng.random(len(in_view)) < chance * shares[in_view]]
+    rows = in_view[rng.random(len(in_view)) < chance * shares[in_view]]
+    when, seen = targets.times[rows], targets.points[rows]
+    if merge_within:
+        when, seen = merged(when, seen, merge_within)
     variance_ratio = np.where(rng.random((len(seen), 1)) < sensor.outlier_rate, OUTLIER_VARIANCE, 1)
     noise = sensor.noise_std * np.sqrt(variance_ratio) * rng.standard_normal((len(seen), 2))
     clutter_times = np.repeat(times, rng.poisson(clutter_rate, len(times)))
@@ -162,8 +168,8 @@ def _sense(
         passed = rng.random(len(clutter)) < site.seen_share(node.id, clutter)
         clutter_times, clutter = clutter_times[passed], clutter[passed]
     return (
-        np.concatenate([targets.times[seen], clutter_times, times]),
-        np.concatenate([targets.points[seen] + noise, clutter, np.full((len(times), 2), np.nan)]),
+        np.concatenate([when, clutter_times, times]),
+        np.concatenate([seen + noise, clutter, np.full((len(times), 2), np.nan)]),
     )
 
 

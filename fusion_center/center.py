@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -12,22 +12,28 @@ from fusion_center.contacts import Contacts
 from fusion_center.watchlist import Watchlist
 from meshtrack.analysis.counts import Counts
 from meshtrack.analysis.plausibility import Plausibility
+from meshtrack.compiling import is_compiled
+from meshtrack.feeds.published import counted_source
 from meshtrack.filters.interface import Tracker
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.network.fingerprint import CENTER, Agreement, describe
 from meshtrack.network.messages import NOTHING_LEARNT, Health, Hello, Learnt, Report, Watch
+from meshtrack.presence import Presence
 from meshtrack.records import Scan, Track
 from meshtrack.runtime.inbox import Inbox
 from meshtrack.runtime.pace import Lag, Tick
 from meshtrack.runtime.service import peak_memory
 from meshtrack.runtime.timekeeper import Timekeeper
 from meshtrack.site import Site
+from meshtrack.site.schema import PictureName
+from meshtrack.tracking.tracker import Publishing
 
 REPORTS_DEADLINE = 1.0  # share of a step; after the nodes' own last deadline
 _MOST_MISMATCHES = _MOST_FINDINGS = 4  # lines on the dashboard
 _LEARNT_SECONDS = 2.0
 _MOST_NAMES = 6  # in one of them
 _BACKLOG_SECONDS, _BACKLOG_STEPS = 5.0, 6  # together more than a receipt takes, even at the second attempt
+_COMPILED = is_compiled()
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +56,7 @@ class Snapshot:
     warnings: Sequence[str] = ()  # for whoever watches the dashboard
     trusted: bool = True  # if not, the center's clock is in doubt: there are no tracks, and no useful time
     afresh: bool = False  # the central filter began anew with this step
+    besides: Mapping[str, float] = field(default_factory=dict)  # as presence has it, for the counts
     counts: Counts | None = None  # added on the way to the outputs
 
 
@@ -69,7 +76,9 @@ class Center:
         inbox.observer = self._contacts.note
         self._refusals, self._agreement = refusals, Agreement(site, None)
         inbox.on_hello = self._agreement.compare
-        self._filter = new_filter()
+        self._filter = Publishing(site, new_filter())
+        self.presence: dict[PictureName, Presence] = {"mesh": Presence(site), "center": self._filter.presence}
+        self._corrections: deque[tuple[str, int]] = deque(maxlen=64)
         self.timekeeper = Timekeeper(CENTER, site.step, clock)
         inbox.vouches_for = lambda node: node in self.timekeeper.agreeing
         inbox.on_clock = self.timekeeper.hear
@@ -95,12 +104,16 @@ class Center:
         reports = self._inbox.gather(Report, tick.deadline(REPORTS_DEADLINE))
         trusted = self._trusts_its_clock(tick, heard=bool(reports))
         if afresh := trusted and (tick.rewound or self._interrupted):
-            self._filter = self._new_filter()
+            self._filter.begin_afresh(self._new_filter())
         reports, self._interrupted = reports if trusted else {}, not trusted
         self.watchlist.collect(reports)
         scans = self._inbox.new_scans(reports) if trusted else []
+        while self._corrections:
+            correction = self._corrections.popleft()
+            for presence in self.presence.values():
+                presence.correct(*correction)
         central = self._filter.step(tick.step, scans) if trusted else []
-        mesh = joint_picture({name: report.tracks for name, report in reports.items()})
+        mesh = self._mesh_picture(tick.step, reports, scans) if trusted else []
         doubts = self._data_warnings(scans, central)
 
         self._latency = time.monotonic() - tick.due
@@ -126,6 +139,22 @@ class Center:
             warnings=skipped + self._fault_warnings() + self._mismatch_warnings() + doubts,
             trusted=trusted,
             afresh=afresh,
+            besides=self.presence[counted_source(self._site)].besides(),
+        )
+
+    def correct(self, zone: str, count: int) -> None:
+        """An owner's count, for the next step. Any thread may call it. Raises if it cannot be taken."""
+        self.presence["mesh"].check_correction(zone, count)
+        self._corrections.append((zone, count))
+        log.info("the count of %r is corrected to %d", zone, count)
+
+    def _mesh_picture(self, step: int, reports: Mapping[str, Report], scans: Sequence[Scan]) -> list[Track]:
+        faulty = {name for name, report in reports.items() if report.health.sensor != "ok"}
+        return self.presence["mesh"].step(
+            step,
+            joint_picture({name: report.tracks for name, report in reports.items()}),
+            joint_picture({name: report.brief for name, report in reports.items()}),
+            {scan.node for scan in scans} - faulty,
         )
 
     def health(self) -> Health:
@@ -133,6 +162,7 @@ class Center:
             latency=self._latency,
             live_peers=len(self._inbox.live),
             skipped_steps=self._lag.skipped,
+            compiled=_COMPILED,
             too_slow=self._lag.too_slow,
             clock_offset=self.timekeeper.offset,
             clock_fault=self.timekeeper.fault,

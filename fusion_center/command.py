@@ -2,7 +2,7 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,11 +16,13 @@ from fusion_center.history import DEFAULT_DAYS, DaysOption, HistoryOption
 from fusion_center.history.keeper import Keeper, keeping
 from fusion_center.receipts import Receipts
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
-from fusion_center.sinks import Presenter, logging_sensor_changes, publishing
+from fusion_center.sinks import counting, logging_sensor_changes, publishing
 from fusion_center.stage import EmulatedStage
+from fusion_center.state import HISTORY_FILE, State, StateOption, make_folder
 from fusion_center.web.address import Listener, listen
 from fusion_center.web.options import (
     CertificateOption,
+    CorrectionsOption,
     HttpOption,
     KeyOption,
     NoHttpOption,
@@ -31,11 +33,11 @@ from fusion_center.web.options import (
     why_no_dashboard,
 )
 from meshtrack.errors import InputError
-from meshtrack.filters import make_filter
+from meshtrack.filters import make_bare_filter
 from meshtrack.network.keys import load_keys
 from meshtrack.network.messages import Report, Resent
-from meshtrack.runtime.emulator_link import EmulatorLink
-from meshtrack.runtime.inbox import Inbox
+from meshtrack.presence import holds_people
+from meshtrack.runtime.emulator_link import EmulatorLink, inbox_class
 from meshtrack.runtime.pace import wall_clock_ticks
 from meshtrack.runtime.service import (
     EmulatorOption,
@@ -45,6 +47,7 @@ from meshtrack.runtime.service import (
     SiteArgument,
     log_totals,
     running_service,
+    take_corrections,
 )
 from meshtrack.runtime.timekeeper import PROBATION
 from meshtrack.site import load_site
@@ -68,6 +71,8 @@ def center(
     retention: RetentionOption = None,
     history: HistoryOption = None,
     history_days: DaysOption = DEFAULT_DAYS,
+    state: StateOption = None,
+    corrections: CorrectionsOption = False,
     keys: KeysOption = None,
     emulator_fd: EmulatorOption = None,
     http_socket: Annotated[int | None, typer.Option(hidden=True, help="Internal: the emulator's.")] = None,
@@ -95,6 +100,9 @@ def center(
     tls = read_certificate(tls_cert, tls_key)
     no_dashboard = "no dashboard" if no_http else why_no_dashboard(required=wants_http)
     token = None if no_dashboard or emulator_fd else read_token(token_file)
+    if state:
+        make_folder(state)
+        history = history or state / HISTORY_FILE
     with running_service(site, load_keys(site, None, keys)) as service:
         keep = service.resources.enter_context
         reports = service.links.listen(
@@ -102,8 +110,8 @@ def center(
         )
         opening = listen(http, token, tls, trusted_proxy) if http_socket is None else _inherit(http_socket)
         listener = None if no_dashboard else keep(opening)
-        inbox = Inbox(reports, site, site.nodes, (Report.kind, Resent.kind), service.loop)
-        new_filter = partial(make_filter, site, site.filter.center, seed=seed)
+        inbox = inbox_class(emulator_fd)(reports, site, site.nodes, (Report.kind, Resent.kind), service.loop)
+        new_filter = partial(make_bare_filter, site, site.filter.center, seed)
         probation = PROBATION if emulator_fd is None else 0
         running = Center(site, new_filter, inbox, service.links.refusals, service.clock, probation)
         emulator = (
@@ -111,9 +119,15 @@ def center(
             if emulator_fd is None
             else EmulatorLink(emulator_fd, site, service.loop, inbox, service.clock)
         )
-        present, publish = Presenter(site), publishing(service.publisher(site.center.publish, jsonl))
+        kept = None
+        if state and holds_people(site):
+            kept = keep(closing(State(state, running.presence, service.clock())))
+        publisher = service.publisher(site.center.publish, jsonl)
+        present, publish = counting(site, kept.resumed if kept else ()), publishing(publisher)
         keeper = keep(keeping(site, history, history_days)) if history else None
         sinks, recorder, dashboard = [logging_sensor_changes()], None, None
+        if kept:
+            sinks.append(kept)
         if record:
             from fusion_center.recording.recorder import open_recorder
 
@@ -125,9 +139,18 @@ def center(
         if listener:
             from fusion_center.web.server import serving
 
+            may_correct = corrections or not (token or trusted_proxy)
             stage = EmulatedStage(site, emulator, truth) if emulator else None
             dashboard = keep(
-                serving(site, listener, token, watchlist=running.watchlist, stage=stage, history=history)
+                serving(
+                    site,
+                    listener,
+                    token,
+                    watchlist=running.watchlist,
+                    stage=stage,
+                    history=history,
+                    correct=running.correct if may_correct else None,
+                )
             )
         service.resources.callback(lambda: log_totals(running.health()))
         where = f"dashboard: {listener.url}" if listener else no_dashboard
@@ -137,6 +160,7 @@ def center(
         else:
             ticks = wall_clock_ticks(site, service.loop, inbox.expect, clock=service.clock)
         for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
+            take_corrections(publisher, running.correct)
             snapshot = running.step(tick)
             publish(shown := present(snapshot))
             for sink in sinks:
@@ -144,7 +168,7 @@ def center(
             if keeper and shown.counts and shown.trusted:
                 keeper.add(shown.counts)
             if dashboard:  # last: its thread then has the pause to itself
-                dashboard.show(_with_warnings(shown, recorder, keeper))
+                dashboard.show(_with_warnings(shown, recorder, keeper, kept))
 
 
 @contextmanager
@@ -153,10 +177,14 @@ def _inherit(descriptor: int) -> Iterator[Listener]:
         yield Listener(server)
 
 
-def _with_warnings(snapshot: Snapshot, recorder: "Recorder | None", keeper: Keeper | None) -> Snapshot:
+def _with_warnings(
+    snapshot: Snapshot, recorder: "Recorder | None", keeper: Keeper | None, state: State | None
+) -> Snapshot:
     warnings = list(snapshot.warnings)
     if recorder and recorder.failure:
         warnings.append(f"The recording has stopped: {recorder.failure}.")
     if keeper and keeper.failure:
         warnings.append(f"The history cannot be written: {keeper.failure}.")
+    if state and state.failure:
+        warnings.append(f"Who is where cannot be saved: {state.failure}.")
     return replace(snapshot, warnings=warnings)

@@ -2,14 +2,13 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import TypeAlias
 
 from fusion_center.center import Snapshot
 from meshtrack.analysis.counts import Counts, Tally
 from meshtrack.feeds.published import Publisher, counted_source
-from meshtrack.runtime.track_ids import UniqueIds
 from meshtrack.site import Site
 
 Sink: TypeAlias = Callable[[Snapshot], None]
@@ -28,19 +27,10 @@ def publishing(publisher: Publisher) -> Sink:
     return publish
 
 
-class Presenter:
-    """Gives a snapshot unique ids, and its counts. That is for all outputs but the recorder, whose tracks
-    must be the filter's own if they are to be reproduced."""
-
-    def __init__(self, site: Site) -> None:
-        self._site, self._ids, self._tally = site, UniqueIds(), Tally(site)
-
-    def __call__(self, snapshot: Snapshot) -> Snapshot:
-        if snapshot.afresh:
-            self._ids.begin_afresh()
-        if snapshot.trusted:
-            snapshot = replace(snapshot, center=self._ids.of(snapshot.step, snapshot.center))
-        return replace(snapshot, counts=_count(self._site, self._tally, snapshot))
+def counting(site: Site, resumed: Collection[str] = ()) -> Callable[[Snapshot], Snapshot]:
+    """Gives each snapshot its counts. The ``resumed`` ids were there before a restart."""
+    tally = Tally(site, resumed=resumed)
+    return lambda snapshot: replace(snapshot, counts=_count(site, tally, snapshot))
 
 
 def counting_replay(site: Site, sink: Sink) -> Sink:
@@ -51,6 +41,11 @@ def counting_replay(site: Site, sink: Sink) -> Sink:
         nonlocal tally, counts, last
         if not 0 <= snapshot.step - last <= tally.patience:
             tally = Tally(site, settled=True)
+            # Whoever is there already has not just come in.
+            mesh, center = (
+                [replace(t, origin=None) for t in each] for each in (snapshot.mesh, snapshot.center)
+            )
+            snapshot = replace(snapshot, mesh=mesh, center=center)
         if snapshot.step != last:
             counts, last = _count(site, tally, snapshot), snapshot.step
         sink(replace(snapshot, counts=counts))
@@ -60,7 +55,12 @@ def counting_replay(site: Site, sink: Sink) -> Sink:
 
 def _count(site: Site, tally: Tally, snapshot: Snapshot) -> Counts:
     tracks = snapshot.mesh if counted_source(site) == "mesh" else snapshot.center
-    return tally.update(snapshot.time, tracks, {name: each.health for name, each in snapshot.reports.items()})
+    return tally.update(
+        snapshot.time,
+        tracks,
+        {name: each.health for name, each in snapshot.reports.items()},
+        snapshot.besides,
+    )
 
 
 def logging_sensor_changes() -> Sink:

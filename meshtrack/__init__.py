@@ -12,21 +12,21 @@ and every other package of the distribution, is internal. ``__version__`` is the
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from emulator.api import simulate
     from meshtrack.analysis.api import plot, score
     from meshtrack.data.data_set import load_data_set
     from meshtrack.errors import InputError
-    from meshtrack.filters import make_filter
     from meshtrack.filters.plugins import CentralFilter, Density, MeshFilter
     from meshtrack.records import Scan, Track
     from meshtrack.site import Site, load_site
     from meshtrack.site.driver import Command, Device, Frame
+    from meshtrack.tracking.api import track
+    from meshtrack.tracking.tracker import make_filter
 
     __version__: str
-    simulate: Any  # these two are the emulator's, which this package does not import
-    track: Any
 
 __all__ = [
     "CentralFilter",
@@ -50,11 +50,12 @@ __all__ = [
 
 # The names load on first use, so the command starts without numpy.
 _MODULES = {
-    "emulator.api": ["simulate", "track"],
+    "emulator.api": ["simulate"],
+    "meshtrack.tracking.api": ["track"],
     "meshtrack.analysis.api": ["plot", "score"],
     "meshtrack.data.data_set": ["load_data_set"],
     "meshtrack.errors": ["InputError"],
-    "meshtrack.filters": ["make_filter"],
+    "meshtrack.tracking.tracker": ["make_filter"],
     "meshtrack.filters.plugins": ["CentralFilter", "Density", "MeshFilter"],
     "meshtrack.records": ["Scan", "Track"],
     "meshtrack.site": ["Site", "load_site"],

@@ -58,6 +58,13 @@ class Scan:
             vars(self)["scores"] = _checked_scores(scores, len(points), node)
 
 
+def trusted_scan(time: float, node: str, detections: Floats, scores: Floats | None = None) -> Scan:
+    """For readers that have checked all of it already. It takes a fifth of the time."""
+    scan = object.__new__(Scan)
+    vars(scan).update(time=time, node=node, detections=detections, scores=scores)
+    return scan
+
+
 def _checked_scores(scores: ArrayLike, count: int, node: str) -> Floats:
     expected = f"scores of node {node!r} must be one number from 0 to 1 for each of its {count} detections"
     try:
@@ -100,6 +107,9 @@ class Track:
     """Whether the target is taken to be keeping still."""
     last_detected: float | None = None
     """The time of its latest detection. None from the PHD filters, which do not tell whose a detection is."""
+    origin: tuple[float, float] | None = None
+    """Where the track began, as (x, y): at its first detection, or at the door by which it came in. It is
+    reported some way further on. None from the PHD filters."""
 
     def __init__(
         self,
@@ -113,9 +123,11 @@ class Track:
         covariance: tuple[float, float, float],
         at_rest: bool = False,
         last_detected: float | None = None,
+        origin: tuple[float, float] | None = None,
     ) -> None:
         # The one that a frozen dataclass gets takes three times as long, which shows with many targets.
         fields = vars(self)
         fields["time"], fields["id"], fields["x"], fields["y"] = time, id, x, y
         fields["vx"], fields["vy"], fields["existence"] = vx, vy, existence
         fields["covariance"], fields["at_rest"], fields["last_detected"] = covariance, at_rest, last_detected
+        fields["origin"] = origin

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from meshtrack.analysis.counts import Tally
+from meshtrack.compiling import is_compiled
 from meshtrack.feeds.published import Publisher
 from meshtrack.filters.interface import RunningNode
 from meshtrack.network.fingerprint import CENTER, Agreement
@@ -17,10 +18,10 @@ from meshtrack.network.wire import encode, trimmed
 from meshtrack.records import Scan
 from meshtrack.runtime.inbox import Inbox
 from meshtrack.runtime.pace import Lag, Tick
-from meshtrack.runtime.service import peak_memory
+from meshtrack.runtime.service import peak_memory, take_corrections
 from meshtrack.runtime.timekeeper import Timekeeper
-from meshtrack.runtime.track_ids import UniqueIds
 from meshtrack.site import Site
+from node_agent.belief import Belief
 from node_agent.intake import Intake
 from node_agent.sample import sample_of
 from node_agent.uplink import Uplink
@@ -28,6 +29,8 @@ from node_agent.uplink import Uplink
 # Shares of a step. The second is later, as a neighbour may have waited out the first for someone else.
 # The first leaves room for a clock that is a third of a step off.
 SCANS_DEADLINE, PARTICLES_DEADLINE = 0.5, 0.85
+
+_COMPILED = is_compiled()
 
 
 @dataclass
@@ -49,7 +52,7 @@ class Agent:
     _tally: Tally = field(init=False)
     _repeater: Repeater = field(init=False)
     _lag: Lag = field(default_factory=Lag)
-    _ids: UniqueIds = field(default_factory=UniqueIds)
+    _belief: Belief = field(init=False)
     _interrupted: bool = False
     _bytes_sent: int = 0
     _trimmed: int = 0
@@ -57,6 +60,7 @@ class Agent:
 
     def __post_init__(self) -> None:
         self._filter = self.new_filter()
+        self._belief = Belief(self.site, self.name)
         self._tally = Tally(self.site, [self.name])
         self._agreement = Agreement(self.site, self.name)
         self.inbox.on_hello = self._agreement.compare
@@ -92,7 +96,7 @@ class Agent:
         if tick.rewound or self._interrupted:
             self._filter, self._interrupted = self.new_filter(), False
             self._repeater = Repeater(self.site)
-            self._ids.begin_afresh()
+            self._belief.presence.begin_afresh()
         return self._track(tick, own)
 
     def _sit_out(self, tick: Tick) -> Report:
@@ -108,28 +112,36 @@ class Agent:
         punctual, earlier = self._repeater.pack(tick.step, own)
         self._broadcast(Scans(self.name, tick.step, punctual, earlier))
         heard = self.inbox.gather(Scans, tick.deadline(SCANS_DEADLINE))
-        content = self._filter.update(tick.step, own + self.inbox.new_scans(heard))
+        scans = own + self.inbox.new_scans(heard)
+        content = self._filter.update(tick.step, scans)
 
         sent = trimmed(content)
         self._trimmed += len(content.clouds) - len(sent.clouds)
         self._broadcast(Particles(self.name, tick.step, sent, self._repeater.again(tick.step)))
         clouds = self.inbox.gather(Particles, tick.deadline(PARTICLES_DEADLINE))
         self._filter.amend(self.inbox.new_scans(clouds))
-        owned = self._filter.combine({sender: message.content for sender, message in clouds.items()})
+        messages = {sender: message.content for sender, message in clouds.items()}
+        owned, presence = self._filter.combine(messages), self._belief.presence
+        brief = self._filter.brief_tracks() if presence.is_on else ()
 
         self.probation = 0 if heard or self._timekeeper.agreeing else self.probation
         health = self.health()
         if self.probation:
-            self.probation, tracks = self.probation - 1, owned
+            self.probation -= 1
         else:
-            now, tracks = self.site.time_of(tick.step), list(self._ids.of(tick.step, owned))
-            self.publisher.publish_counts(self._tally.update(now, tracks, {self.name: health}))
+            take_corrections(self.publisher, presence.correct)
+            now, looking = self.site.time_of(tick.step), {scan.node for scan in scans} - self._filter.faulty()
+            tracks = self._belief.step(tick.step, owned, brief, messages, looking, self.inbox.live)
+            owned, brief = list(presence.unique(owned)), presence.unique(brief)
+            self.publisher.publish_counts(
+                self._tally.update(now, tracks, {self.name: health}, presence.besides())
+            )
             self.publisher.publish("node", now, tracks, self.name)
         self._latency = time.monotonic() - tick.due
         health = health.model_copy(update={"latency": self._latency})
         self.inbox.end_step()
         sample = sample_of(sent, tick.step) if self.uplink and self.uplink.wants_sample() else None
-        report = Report(self.name, tick.step, punctual, tracks, health, sample, earlier)
+        report = Report(self.name, tick.step, punctual, owned, health, sample, earlier, brief)
         if self.uplink:
             self.uplink.send(report)
         return report
@@ -151,6 +163,7 @@ class Agent:
             clock=self.clock(),
             clock_offset=self._timekeeper.offset,
             clock_fault=self._timekeeper.fault,
+            compiled=_COMPILED,
             too_slow=self._lag.too_slow,
             buffered_reports=self.uplink.buffered if self.uplink else 0,
             live_peers=len(self.inbox.live),

@@ -12,7 +12,7 @@ from meshtrack.errors import InputError
 from meshtrack.filters import make_node_filter
 from meshtrack.network.keys import CENTER, board_holder, load_keys
 from meshtrack.network.messages import Particles, Scans
-from meshtrack.runtime.emulator_link import EmulatorLink
+from meshtrack.runtime.emulator_link import EmulatorLink, inbox_class
 from meshtrack.runtime.inbox import Inbox
 from meshtrack.runtime.pace import wall_clock_ticks
 from meshtrack.runtime.service import (
@@ -53,7 +53,7 @@ def agent(
     """
     site = load_site(site_file)
     with running_service(site, load_keys(site, node, keys)) as service:
-        running = _assemble(service, site, site.node(node), jsonl, seed)
+        running = _assemble(service, site, site.node(node), jsonl, seed, inbox_class(emulator_fd))
         service.resources.callback(lambda: log_totals(running.health()))
         service.announce(f"node {node!r} is up; neighbours: {', '.join(site.neighbours(node)) or 'none'}")
         emulator = None
@@ -69,10 +69,13 @@ def agent(
         for tick in service.supervised(ticks, running.keep_in_touch, running.health, notify=not emulator):
             report = running.step(tick)
             if emulator:
-                emulator.report(tick.step, report.tracks, report.health)
+                looked = bool(report.scans or report.earlier.get(tick.step)) and report.health.sensor == "ok"
+                emulator.report(tick.step, report.tracks, report.health, report.brief, looked)
 
 
-def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed: int) -> Agent:
+def _assemble(
+    service: Service, site: Site, node: Node, jsonl: Path | None, seed: int, inbox_kind: type[Inbox]
+) -> Agent:
     links, neighbours = service.links, site.neighbours(node.id)
     socket = None
     if neighbours:
@@ -94,7 +97,7 @@ def _assemble(service: Service, site: Site, node: Node, jsonl: Path | None, seed
         name=node.id,
         new_filter=partial(make_node_filter, site, node.id, seed),
         intake=Intake(driver, site, node, service.loop, service.clock),
-        inbox=Inbox(socket, site, neighbours, (Scans.kind, Particles.kind), service.loop),
+        inbox=inbox_kind(socket, site, neighbours, (Scans.kind, Particles.kind), service.loop),
         outbox=outbox,
         uplink=uplink,
         publisher=service.publisher(node.publish, jsonl, node.id),

@@ -1,4 +1,4 @@
-"""An emulated LD2450 behind a loopback port, as a serial bridge shows one. Someone circles in front of it."""
+"""An emulated LD2450 behind a loopback port, as a serial bridge shows one. Someone roams in front of it."""
 
 import select
 import socket
@@ -12,14 +12,15 @@ from emulator.device_models import make_model
 from emulator.device_models.interface import Moment
 from meshtrack.site import site_from_document
 
-ROOM = {"name": "room", "polygon": [[-1.5, 1], [1.5, 1], [1.5, 4], [-1.5, 4]]}  # holds the whole circle
+ROOM = {"name": "room", "polygon": [[-2.5, 1], [2.5, 1], [2.5, 5], [-2.5, 5]]}  # holds the whole walk
 _NODE = {"id": "a", "position": [0, 0], "sensor": {"driver": "ld2450", "port": "unused"}}
 
 
 def _moment(now):
-    outwards = np.array([[np.cos(now), np.sin(now)]])
-    along = outwards[:, ::-1] * [-1, 1]
-    return Moment(now, ["walker"], [0, 2.5] + 0.6 * outwards, 0.6 * along, np.empty((0, 2)))
+    """All over the room."""
+    middle, reach, rates = np.array([[0, 3.1]]), np.array([1.5, 1.2]), np.array([0.4, 0.27])
+    position, velocity = middle + reach * np.sin(rates * now), reach * rates * np.cos(rates * now)
+    return Moment(now, ["walker"], position, velocity[None], np.empty((0, 2)))
 
 
 def _play(server, period, ended):

@@ -5,8 +5,7 @@ import numpy as np
 from fusion_center.center import Snapshot
 from fusion_center.recording.recorder import open_recorder
 from fusion_center.recording.timeline import open_recording
-from meshtrack import Scan
-from meshtrack.filters import make_filter
+from meshtrack import Scan, make_filter
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.network.messages import Health, Report
 from meshtrack.records import Track

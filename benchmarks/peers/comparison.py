@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.report import Goal, goal_table, paragraph, progress, table
 from benchmarks.runs import own_garbage_only, run_filter
 from benchmarks.scenes import STANDS_IN_FOR, load_scene
-from emulator.commands.track import track
 from meshtrack.errors import InputError
+from meshtrack.tracking.command import track
 
 OURS = {
     "street": ("ms-lmb", "d-lmb"),

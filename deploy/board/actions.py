@@ -21,6 +21,7 @@ def survey(home: Path) -> dict[str, Any]:
         "machine": platform.machine(),
         "bits": 64 if sys.maxsize > 2**32 else 32,  # a 32-bit system often has a 64-bit kernel
         "python": "{}.{}".format(*sys.version_info),
+        "can_compile": system.can_compile(),
         "wheels": store.stored_wheels(home.parent),
         "current": store.linked(home / "current"),
         "previous": store.linked(home / "previous"),
@@ -60,6 +61,7 @@ def _steps(
     environment: str,
     wheels: dict[str, str],
     modules: list[str],
+    compiled: bool,
     upload: str,
     time_source: str | None,
     services: list[str],
@@ -73,8 +75,8 @@ def _steps(
         duty = "serve the time" if time_source is None else f"follow the clock of {time_source}"
         steps[duty] = lambda: clock.configure(time_source)
     if not store.has_environment(root, environment):
-        steps["make a venv"] = lambda: store.make_environment(
-            root, environment, wheels, Path(upload), modules
+        steps["make a venv" + " and compile the filter" * compiled] = lambda: store.make_environment(
+            root, environment, wheels, Path(upload), modules, compiled
         )
     if not folder.exists():
         steps["unpack"] = lambda: store.unpack_release(folder, Path(upload, "release.zip"), environment)

@@ -15,7 +15,7 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from deploy.board.system import USER, BoardError, rename, run, write
+from deploy.board.system import USER, BoardError, attempt, rename, run, write
 
 _COMPLETE = "wheels.txt"  # written last, so an environment without it is a leftover
 
@@ -56,7 +56,7 @@ def has_environment(root: Path, name: str) -> bool:
 
 
 def make_environment(
-    root: Path, name: str, wheels: Mapping[str, str], upload: Path, modules: list[str]
+    root: Path, name: str, wheels: Mapping[str, str], upload: Path, modules: list[str], compiled: bool = False
 ) -> None:
     """``wheels`` are file names by digest. Those that are not stored yet are in ``upload``."""
     files = [_stored(root / "wheels" / key / file, upload / file) for key, file in wheels.items()]
@@ -68,6 +68,8 @@ def make_environment(
         run(sys.executable, "-m", "venv", "--clear", "--without-pip", folder)
         options = ("--no-index", "--no-deps", "--no-compile", "--no-cache-dir", "--disable-pip-version-check")
         run(python, "-I", pip, "--isolated", "install", *options, *files)
+        if compiled:  # if that fails, the same source runs plain
+            attempt("nice", python, "-I", "-m", "meshtrack.compiling")
         # The service cannot write byte code. This compiles what it uses, a small part of scipy.
         run(python, "-I", "-c", f"import {', '.join(modules)}")
         run("sync", "--file-system", folder)

@@ -4,6 +4,7 @@ import os
 import shutil
 import stat
 import subprocess
+import sysconfig
 import time
 from pathlib import Path
 
@@ -33,6 +34,14 @@ def run(*command: str | Path) -> str:
         reason = "\n".join((done.stderr or done.stdout).strip().splitlines()[-8:])
         raise BoardError(f"{Path(command[0]).name} failed with status {done.returncode}: {reason}")
     return done.stdout
+
+
+def can_compile() -> bool:
+    """Whether there are a C compiler, Python's headers, and the memory for them: a board of 1 GB has it."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return (
+        bool(shutil.which("cc")) and Path(sysconfig.get_path("include"), "Python.h").exists() and memory > 8e8
+    )
 
 
 def holds(file: Path, text: str) -> bool:

@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 
 from deploy.calibration.recording import Poses, Recording, figure_of
-from meshtrack.filters import make_filter
+from meshtrack.filters import make_bare_filter
 from meshtrack.network.messages import Learnt
 from meshtrack.records import Floats, Mask
 from meshtrack.site import Site
@@ -18,6 +18,7 @@ KEYS = ("noise_std", "detection_probability", "clutter_rate")
 LEAST_BLIND = 0.02  # share of a footprint
 _FAR = 2.0  # the factor by which a figure must be off to be replaced; for a probability, its odds
 _MOST_REPEATS = 3
+_BEYOND = (1.2, 1.0, 1.5)  # the filter ignores a small error, so a repeat aims past what it has learnt
 _SHORTER = 1.1  # the factor by which tracks may get shorter by chance, besides one id
 _LEAST_DETECTION = 0.4  # a sensor that seems to detect less has something in its way
 _ABSURD_CLUTTER = 5.0  # times the detections in a scan that has any
@@ -50,7 +51,7 @@ def fit_figures(
 ) -> Figures:
     stated = np.column_stack([figure_of(site, key) for key in KEYS])
     start, count = stated.copy(), len(stated)
-    # The filter only raises a clutter rate: a high one may be meant to keep ghosts out. But not this high.
+    # A clutter rate is only raised: a high one may be meant to keep ghosts out. But not this high.
     busy = np.bincount(recording.scan_node[np.unique(recording.scan)], minlength=count)
     each = np.bincount(recording.node, minlength=count) / busy.clip(1)
     absurd = (busy > 0) & (stated[:, 2] > _ABSURD_CLUTTER * each)
@@ -59,11 +60,11 @@ def fit_figures(
     def settled(half: Recording) -> Lesson:
         """Bad figures give bad tracks, from which the filter learns only a part of their error."""
         lesson = _learn(half, poses, site_with(start))
-        values, again = lesson.values, (_is_far(lesson.values, start) & (lesson.values > start)).any()
+        last, values = start, lesson.values
         for _ in range(_MOST_REPEATS):
-            if again:
-                last, values = values, _learn(half, poses, site_with(values)).values
-                again = (values > 1.1 * last).any()
+            if (raised := values > 1.1 * last).any():
+                last = np.where(raised, values * _BEYOND, values)
+                values = _learn(half, poses, site_with(last)).values
         return replace(lesson, values=values)
 
     halves = recording.halves()
@@ -101,7 +102,7 @@ def _breaks_tracks(now: list[Lesson], before: list[Lesson]) -> bool:
 
 
 def _learn(recording: Recording, poses: Poses, site: Site) -> Lesson:
-    tracker, looks = make_filter(site.with_filter(learn=True), "ms-lmb"), []
+    tracker, looks = make_bare_filter(site.with_filter(learn=True), "ms-lmb", 0), []
     ids: Counter[str] = Counter()
     times = recording.time
     due = np.quantile(times, np.linspace(0.6, 1, _LOOKS)).tolist() if len(times) else []
@@ -134,4 +135,4 @@ def _in_site_terms(learnt: Learnt, noise: float, detection: float, clutter: floa
     ]
     if any([learnt.noise_along, learnt.noise_across]):
         noise = (sum(error**2 for error in errors if error) / 2) ** 0.5
-    return [noise, learnt.detection_probability or detection, learnt.clutter_rate or clutter]
+    return [noise, learnt.detection_probability or detection, max(learnt.clutter_rate or 0.0, clutter)]

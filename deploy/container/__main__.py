@@ -33,14 +33,7 @@ def main() -> None:
         advice = f"the volume must be writable by user {os.geteuid() or USER}"
         _say(f"meshtrack: error: {error.filename or site.parent}: {error.strerror}; {advice}")
         sys.exit(2)
-    sys.argv[1:1] = [
-        "run",
-        str(site),
-        "--edit",
-        f"--http={address}",
-        f"--history={site.parent}/history.sqlite",
-        *access,
-    ]
+    sys.argv[1:1] = ["run", str(site), "--edit", f"--http={address}", *access]
     cli.main()
 
 

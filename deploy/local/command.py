@@ -12,9 +12,11 @@ from deploy.local.running import LocalSite, piped_node
 from deploy.local.supervisor import Program, Supervisor
 from fusion_center.history import DEFAULT_DAYS, DaysOption, HistoryOption
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
+from fusion_center.state import StateOption, make_folder
 from fusion_center.web.address import listen
 from fusion_center.web.options import (
     CertificateOption,
+    CorrectionsOption,
     HttpOption,
     KeyOption,
     NoHttpOption,
@@ -45,6 +47,8 @@ def run(
     retention: RetentionOption = None,
     history: HistoryOption = None,
     history_days: DaysOption = DEFAULT_DAYS,
+    state: StateOption = None,
+    corrections: CorrectionsOption = False,
     keys: KeysOption = None,
     edit: Annotated[
         bool,
@@ -93,6 +97,8 @@ def run(
             "record-file-size": None if max_bytes == DEFAULT_MAX_BYTES else max_bytes,
             "record-limit": retention,
             "history": history,
+            "state": state,
+            "corrections": corrections or edit,
             "history-days": None if history_days == DEFAULT_DAYS else str(history_days),
         }
     )
@@ -103,6 +109,8 @@ def run(
         print(service_unit(["run", str(site_file.absolute()), *shared, *more, *serving, *own]), end="")
         return
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    if state is None:
+        own += _default_state(site_file)
     with ExitStack() as stack, suppress(Stopped):
         loop = stack.enter_context(stoppable_loop())
         supervisor = stack.enter_context(closing(Supervisor(loop, site_file, strict=not edit)))
@@ -119,6 +127,16 @@ def run(
             local = stack.enter_context(closing(LocalSite(supervisor, center, shared, keys)))
             editing.serve(local, listener, token)
         loop.wait()
+
+
+def _default_state(site_file: Path) -> list[str]:
+    folder = site_file.with_name(f"{site_file.stem}.state")
+    try:
+        make_folder(folder)
+    except InputError as error:
+        logging.warning("%s; so who is where, and the history, will not outlast a restart", error)
+        return []
+    return _options({"state": folder})
 
 
 def _options(values: dict[str, object]) -> list[str]:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from meshtrack.analysis.counts.tally import unknown_zones
+from meshtrack.presence import holds_people
+from meshtrack.presence.layout import LEAST_SEEN
 from meshtrack.records import Floats
 from meshtrack.site import Node, Site
 from meshtrack.site.schema import LineTable
 from meshtrack.site.sensor_settings import DEVICES
 
 _BESIDE = 0.3  # metres from a line at which it is looked for, as one in a doorway lies in the wall
-_LEAST_SEEN = 0.25  # the share of its detections that walls must leave a sensor
 _STEP_OUT = 1.0  # metres from a door's line to a place that is clearly on one side
 _OPEN_SKY = 1 / 3  # the share of directions without a wall, above which a place is outdoors
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False) + 0.05
@@ -26,6 +28,15 @@ def mistakes_in(site: Site) -> dict[str, list[str]]:
             f"No sensor sees the line {line.name!r}, so its crossings cannot be counted."
             for line in site.lines
             if not _is_seen(site, line)
+        ],
+        "such zones": [
+            f"The count of {name!r} cannot be known: too little of it is seen, and "
+            + (
+                "it has a way in that no sensor watches."
+                if holds_people(site)
+                else "the site has no still_time."
+            )
+            for name in unknown_zones(site)
         ],
         "such doors": [
             f'The "in" of the line {line.name!r} points outdoors, so arrivals would count as leaving. '
@@ -53,7 +64,7 @@ def _inwards(line: LineTable) -> Floats:
 def _is_seen(site: Site, line: LineTable) -> bool:
     along = np.linspace(line.points[0], line.points[1], 34)[1:-1]
     points = np.vstack([along + side * _BESIDE * _inwards(line) for side in (-1, 0, 1)])
-    return any((site.seen_share(name, points) >= _LEAST_SEEN).any() for name in site.nodes)
+    return any((site.seen_share(name, points) >= LEAST_SEEN).any() for name in site.nodes)
 
 
 def _points_outdoors(site: Site, line: LineTable) -> bool:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,6 +20,20 @@ _LOG_TAIL = 8  # lines
 _KEEPER = 'read -r line; kill -s CONT "$0"'
 
 
+@dataclass(frozen=True)
+class Result:
+    """What a process made of one step."""
+
+    tracks: Sequence[Track] = ()
+    brief: Sequence[Track] = ()
+    looked: bool = False
+
+
+def _track(fields: dict[str, Any]) -> Track:
+    tuples: dict[str, Any] = {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
+    return Track(**fields | tuples)
+
+
 class Child:
     """An agent, or the center when ``node`` is None."""
 
@@ -29,7 +44,7 @@ class Child:
         self._arguments, self._inherited = arguments, inherited
         self.state: Literal["running", "starting", "frozen", "stopped", "failed"] = "running"
         self.last_step: int | None = None
-        self.tracks: dict[int, list[Track]] = {}  # by step, until they are collected
+        self.results: dict[int, Result] = {}  # by step, until they are collected
         self.latencies: list[float] = []
         self.health = Health()
         self.failure: str | None = None  # stays, even if it is restarted
@@ -71,9 +86,8 @@ class Child:
         if message["kind"] == "result":
             self.last_step, self.health = message["step"], Health.model_validate(message["health"])
             self.latencies.append(self.health.latency)
-            self.tracks[message["step"]] = [
-                Track(**{**fields, "covariance": tuple(fields["covariance"])}) for fields in message["tracks"]
-            ]
+            tracks, brief = (list(map(_track, message[key])) for key in ("tracks", "brief"))
+            self.results[message["step"]] = Result(tracks, brief, message["looked"])
         return message
 
     def run(self, first: int, last: int, shift: int) -> None:

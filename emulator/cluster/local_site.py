@@ -61,6 +61,7 @@ def _played_sensor(node: Node, changes: Mapping[str, object]) -> dict[str, objec
 def _fed_sensor(node: Node, address: str) -> dict[str, object]:
     """The same figures, and none of the real driver's options: fed scans are in the site's frame."""
     figures = {key: getattr(node.sensor, key) for key in _FIGURES}
+    figures |= {"slots": node.sensor.slots} if node.sensor.slots else {}
     return {**figures, "period": node.period, "driver": "feed", "port": f"tcp://{address}"}
 
 

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from emulator.cluster.child import Child
+from emulator.cluster.child import Child, Result
 from emulator.cluster.injection import Injector
 from emulator.cluster.processes import Cluster
 from emulator.cluster.switching import switch_in_lockstep, switch_in_real_time
 from emulator.faults.schedule import Schedule, Steps
 from meshtrack.data.data_set import DataSet
 from meshtrack.filters.mesh import joint_picture
+from meshtrack.presence import Presence
 from meshtrack.records import Scan, Track
 from meshtrack.runtime.emulator_link import LOCKSTEP_ALLOWANCE
 from meshtrack.runtime.inbox import WINDOW
@@ -53,7 +54,7 @@ def bring_up(cluster: Cluster, first: int, show: Callable[[int], None]) -> None:
 
 
 def in_lockstep(cluster: Cluster, steps: Steps, numbers: range, schedule: Schedule) -> Iterator[Pictures]:
-    injector = Injector(cluster, schedule, lockstep=True)
+    injector, presence = Injector(cluster, schedule, lockstep=True), Presence(cluster.site)
     if schedule:
         for child in cluster.running:
             injector.brief(child, numbers.start)
@@ -65,13 +66,13 @@ def in_lockstep(cluster: Cluster, steps: Steps, numbers: range, schedule: Schedu
         for child in cluster.running:
             child.line.send("step", step=step, scans_fed=cluster.scans_fed[child.node])
         _wait_for_step(cluster, step, 1.5 * LOCKSTEP_ALLOWANCE)
-        yield _collect(cluster, step, 0)
+        yield _collect(cluster, presence, step, 0)
 
 
 def in_real_time(
     cluster: Cluster, steps: Steps, numbers: range, schedule: Schedule | None = None
 ) -> Iterator[Pictures]:
-    site = cluster.site
+    site, presence = cluster.site, Presence(cluster.site)
     injector = Injector(cluster, schedule or Schedule([], site, numbers, 0), lockstep=False)
     injector.shift = shift = site.step_at(time.time() + _HEAD_START) - numbers.start
     unwritten, last = numbers.start + shift, numbers[-1] + shift
@@ -95,12 +96,12 @@ def in_real_time(
         while unwritten <= step + shift and (
             cluster.loop.wait(everyone_has_reported, due) or unwritten < step + shift - 2 * WINDOW
         ):
-            yield _collect(cluster, unwritten, shift)
+            yield _collect(cluster, presence, unwritten, shift)
             unwritten += 1
         cluster.loop.wait(deadline=due)  # even if no process is left to wait for
     _wait_for_step(cluster, last, 2 * site.step + _LAST_WORD)
     for step in range(unwritten, last + 1):
-        yield _collect(cluster, step, shift)
+        yield _collect(cluster, presence, step, shift)
 
 
 def _let_finish(cluster: Cluster, children: Sequence[Child], step: int, deadline: float) -> None:
@@ -112,14 +113,16 @@ def _wait_for_step(cluster: Cluster, step: int, patience: float) -> None:
     cluster.wait_for_all(lambda child: child.has_passed(step), patience)
 
 
-def _collect(cluster: Cluster, step: int, shift: int) -> Pictures:
-    then = cluster.site.time_of(step - shift)
-
-    def taken_from(child: Child) -> list[Track]:
-        tracks = child.tracks.get(step, [])
-        child.tracks = {later: kept for later, kept in child.tracks.items() if later > step}
-        return [replace(track, time=then) for track in tracks]
-
-    reports = {child.node: taken_from(child) for child in cluster.children}
-    owned = {node: tracks for node, tracks in reports.items() if node is not None}
-    return Pictures(joint_picture(owned), reports.get(None, []))
+def _collect(cluster: Cluster, presence: Presence, step: int, shift: int) -> Pictures:
+    then, results = cluster.site.time_of(step - shift), {}
+    for child in cluster.children:
+        results[child.node] = child.results.get(step, Result())
+        child.results = {later: kept for later, kept in child.results.items() if later > step}
+    center, nodes = results.get(None, Result()), {n: each for n, each in results.items() if n is not None}
+    mesh = presence.step(
+        step,
+        joint_picture({node: each.tracks for node, each in nodes.items()}),
+        joint_picture({node: each.brief for node, each in nodes.items()}),
+        [node for node, each in nodes.items() if each.looked],
+    )
+    return Pictures(*([replace(track, time=then) for track in each] for each in (mesh, center.tracks)))

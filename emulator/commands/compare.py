@@ -11,19 +11,20 @@ from typing import Annotated
 
 from typer import Option
 
-from emulator.commands.options import ExchangeOption, SiteOption, SmoothOption, SourceArgument
 from emulator.study.load import LOADS, LoadMeter
-from emulator.tracking import Input, open_input
 from meshtrack.analysis.metrics import default_cutoff, score_files
 from meshtrack.data.data_set import DataSet
 from meshtrack.data.track_files import read_truth
 from meshtrack.errors import InputError
-from meshtrack.filters import filter_names, is_central, make_filter
+from meshtrack.filters import filter_names, is_central
 from meshtrack.filters.mesh import Mesh
 from meshtrack.filters.smoothing import Stepped, smoothed
 from meshtrack.formats.text import aligned
 from meshtrack.network.clouds import ParticleMessage
 from meshtrack.records import Track
+from meshtrack.tracking.options import ExchangeOption, SiteOption, SmoothOption, SourceArgument
+from meshtrack.tracking.runs import Input, open_input
+from meshtrack.tracking.tracker import make_filter
 
 # key: heading, scale, decimal places
 _COLUMNS = {
@@ -132,7 +133,7 @@ def _cell(key: str, runs: list[dict[str, float]]) -> str:
 def _timed(data: DataSet, name: str, seed: int, smooth: bool) -> tuple[list[Track], dict[str, float]]:
     """The time is the filter's and the smoother's, without reading scans and counting bytes."""
     tracker = make_filter(data.site, name, seed=seed)
-    meter, others = LoadMeter(data.site, to_center=not isinstance(tracker, Mesh)), 0.0
+    meter, others = LoadMeter(data.site, to_center=not isinstance(tracker.inner, Mesh)), 0.0
     sent: dict[str, ParticleMessage] = {}
 
     def keep(_: int, messages: Mapping[str, ParticleMessage]) -> None:
@@ -148,8 +149,8 @@ def _timed(data: DataSet, name: str, seed: int, smooth: bool) -> tuple[list[Trac
             meter.count_scans(step, scans)
             meter.count_particles(step, sent)
 
-    if isinstance(tracker, Mesh):
-        tracker.on_messages = keep
+    if isinstance(tracker.inner, Mesh):
+        tracker.inner.on_messages = keep
     start, steps = time.process_time(), len(data.step_range)
     tracks = list(chain.from_iterable(smoothed(data.site, run()) if smooth else (each[2] for each in run())))
     seconds, size = time.process_time() - start - others, meter.take()[LOADS.index("bytes")]

@@ -26,7 +26,7 @@ def demo(
 ) -> None:
     """Watch a simulated site being tracked, in the browser.
 
-    'paper' has the paper's 30 nodes and three targets. 'flat' has five radars and people who come, sit down
+    'paper' has the paper's 30 nodes and three targets. 'flat' has four radars and people who come, sit down
     and go; it repeats until Ctrl-C, unless --steps or --fast is given. Each node is a real process, and their
     links are encrypted.
 

@@ -7,13 +7,12 @@ import typer
 
 from emulator.cluster.outputs import Outputs
 from emulator.cluster.run import Emulation, run_emulation
-from emulator.commands.options import ExchangeOption
-from emulator.faults.options import ArrivedOption, FaultsOption, LossOption
 from fusion_center.recording.options import DEFAULT_MAX_BYTES, MaxBytesOption, RecordOption, RetentionOption
 from fusion_center.web.options import NoHttpOption
 from meshtrack.network.hosts import DASHBOARD_PORT
 from meshtrack.runtime.service import SeedOption
 from meshtrack.site.filter_names import CENTRAL_NAMES, NODE_NAMES, installed_filters
+from meshtrack.tracking.options import ArrivedOption, ExchangeOption, FaultsOption, LossOption
 
 OutOption = Annotated[
     Path,

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from emulator.faults.deliveries import Network
 from emulator.faults.schedule import Conditions, Schedule, Steps
-from meshtrack.filters import is_central, make_filter, make_node_filter
+from meshtrack.filters import is_central, make_node_filter
 from meshtrack.filters.interface import RunningNode, Tracker
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.network.messages import Particles, Report, Scans
 from meshtrack.network.repeats import Collector, Repeater
+from meshtrack.presence import Presence
 from meshtrack.records import Scan, Track, by_node
 from meshtrack.site import Site
+from meshtrack.tracking.tracker import make_filter
 
 
 class _Senders:
@@ -39,6 +41,7 @@ class FaultyMesh:
     def __init__(self, schedule: Schedule, name: str, seed: int) -> None:
         self._schedule, self._site, self._seed = schedule, schedule.site.with_filter(node=name), seed
         self._network, self._senders = Network(self._site), _Senders(self._site)
+        self._presence = Presence(self._site)
         self._nodes: dict[str, tuple[RunningNode, Collector]] = {}
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
@@ -57,7 +60,10 @@ class FaultyMesh:
             second = [Particles(near, step, sent[near], self._senders.again(near, step)) for near in senders]
             node.amend(collector.new_scans(step, second))
             reports[name] = node.combine({near: sent[near] for near in senders})
-        return joint_picture(reports)
+        nodes = {name: self._nodes[name][0] for name in sent}
+        brief = joint_picture({name: node.brief_tracks() for name, node in nodes.items()})
+        looking = [name for name, node in nodes.items() if own[name] and name not in node.faulty()]
+        return self._presence.step(step, joint_picture(reports), brief, looking)
 
 
 class FaultyCenter:

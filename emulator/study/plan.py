@@ -94,6 +94,11 @@ def _fingerprint(scenario: Scenario) -> str:
     walkers: list[object] = [list(scenario.walkers), scenario.walking_speed]
     # Only where they are set, so that the folders of the first release keep their fingerprint.
     more = scenario.habits.model_dump(exclude_defaults=True, exclude={"count", "speed"})
-    walkers += [each for each in (more or None, scenario.lose_still_after) if each is not None]
+    flaws = scenario.settings.model_dump(
+        exclude_defaults=True, include={"stir_time", "merge_within", "ghost_rate"}
+    )
+    echoes = [echo.model_dump() for echo in scenario.echoes]
+    extras = (more or None, scenario.settings.lose_still_after, flaws or None, echoes or None)
+    walkers += [each for each in extras if each is not None]
     content = [scenario.site.document(), scenario.steps, scenario.first_step, routes, walkers]
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -10,9 +10,9 @@ from emulator.study.plan import BOUND, Trial
 from emulator.world import Scenario, Simulation, simulate
 from meshtrack.analysis.bound import bounds
 from meshtrack.analysis.metrics import compare
-from meshtrack.filters import make_filter
 from meshtrack.filters.mesh import Mesh
 from meshtrack.records import Floats
+from meshtrack.tracking.tracker import make_filter
 
 MEASURES = ("n_ospa2", "gospa", "true_count", "estimated_count", "matched", "squared_error", *LOADS)
 BOUNDS = ("pcrlb", "dpcrlb")
@@ -35,9 +35,9 @@ def run_trial(scenario: Scenario, study_seed: int, trial: Trial) -> Outcome:
 def _measure(draw: Simulation, steps: range, name: str, seed: int, cutoff: float) -> Iterator[list[float]]:
     site, scans_at = draw.data_set.site, dict(draw.data_set.steps())
     tracker = make_filter(site, name, seed=seed)
-    meter = LoadMeter(site, to_center=not isinstance(tracker, Mesh))
-    if isinstance(tracker, Mesh):
-        tracker.on_messages = meter.count_particles
+    meter = LoadMeter(site, to_center=not isinstance(tracker.inner, Mesh))
+    if isinstance(tracker.inner, Mesh):
+        tracker.inner.on_messages = meter.count_particles
     frames = np.split(draw.truth.points, np.flatnonzero(np.diff(draw.truth.times)) + 1)
     for step, targets in zip(steps, frames, strict=True):
         scans = scans_at.get(step, [])

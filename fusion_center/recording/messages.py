@@ -56,6 +56,7 @@ class TrackEntry(BaseModel):
     covariance: list[float] = Field(min_length=3, max_length=3, description="xx, xy, yy")
     at_rest: bool = False
     last_detected: float | None = None
+    origin: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, tracks: Iterable[Track]) -> list[Self]:
@@ -64,7 +65,9 @@ class TrackEntry(BaseModel):
     def track(self, time: float) -> Track:
         xx, xy, yy = self.covariance
         state = (self.x, self.y, self.vx, self.vy)
-        return Track(time, self.id, *state, self.existence, (xx, xy, yy), self.at_rest, self.last_detected)
+        return Track(
+            time, self.id, *state, self.existence, (xx, xy, yy), self.at_rest, self.last_detected, self.origin
+        )
 
 
 class NodeEntry(BaseModel):

@@ -18,6 +18,7 @@ from fusion_center.recording.reader import ChunkPlace, ForeignFileError, Recorde
 from meshtrack.errors import InputError
 from meshtrack.filters.mesh import joint_picture
 from meshtrack.network.messages import NOTHING_LEARNT, Health, Report
+from meshtrack.presence import holds_people
 from meshtrack.records import Scan, by_node
 from meshtrack.site import Site, site_from_document
 
@@ -53,7 +54,7 @@ class _Gathered:
         else:
             self.file, self.live[topic] = file, message
 
-    def frame(self, step: int) -> Frame | None:
+    def frame(self, step: int, site: Site) -> Frame | None:
         if len(self.live) == len(messages.TOPICS) - 1:
             snapshot, file, counted = self._as_seen(step), self.file, self.live[messages.STATUS].count
         elif self.late:
@@ -68,7 +69,9 @@ class _Gathered:
             if node not in snapshot.reports
         }
         reports = {**snapshot.reports, **late}
-        mesh = joint_picture({n: report.tracks for n, report in reports.items()}) if late else snapshot.mesh
+        mesh = snapshot.mesh
+        if late and not (file and holds_people(site)):  # what presence published cannot be added to
+            mesh = joint_picture({name: report.tracks for name, report in reports.items()})
         health = {**snapshot.last_health, **{node: report.health for node, report in reports.items()}}
         merged = replace(
             snapshot, reports=reports, mesh=mesh, live=snapshot.live.union(late), last_health=health
@@ -163,7 +166,7 @@ class Timeline:
             for step in sorted(waiting):
                 if unread and log_time(waiting[step].time) >= unread[0][0]:
                     break
-                if frame := waiting.pop(step).frame(step):
+                if frame := waiting.pop(step).frame(step, self.site):
                     yield frame
 
 

@@ -13,6 +13,7 @@ _ERRORS = {
     401: "The token is missing or wrong",
     403: "The host name or the origin is not this server's",
     404: "There is no such thing",
+    409: "The count cannot be set as asked",
     413: "The body is too large",
     422: "A parameter or the body is wrong",
     503: "The history cannot be read",

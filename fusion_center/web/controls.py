@@ -1,7 +1,9 @@
 """What stands behind the server in emulation and in replay. The server calls these from its own threads."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+Correct: TypeAlias = Callable[[str, int], None]  # a zone's count; it raises InputError if it cannot be taken
 
 
 class Playback(Protocol):

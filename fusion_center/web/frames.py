@@ -11,6 +11,7 @@ from fusion_center.web.schema import Mode
 from meshtrack.analysis.metrics import compare, default_cutoff
 from meshtrack.feeds.published import SCHEMA_VERSION, counted_source, track_object
 from meshtrack.network.messages import Health
+from meshtrack.presence import kept_zones
 from meshtrack.records import Track
 from meshtrack.site import Site
 
@@ -24,7 +25,7 @@ _RATE_SECONDS = 5.0
 _CLOCK_TOLERANCE = 0.25  # of a step: at twice that, a node's scans miss its neighbours' deadline
 
 
-def site_object(site: Site, mode: Mode, history: bool) -> Object:
+def site_object(site: Site, mode: Mode, history: bool, correctable: bool = False) -> Object:
     nodes = [
         {
             "id": node.id,
@@ -50,6 +51,7 @@ def site_object(site: Site, mode: Mode, history: bool) -> Object:
         "nodes": nodes,
         "counted": counted_source(site),
         "history": history,
+        "correctable": kept_zones(site) if correctable else [],
         "filter": {"node": site.filter.node, "center": site.filter.center},
         "mode": mode,
         "view": "diagnostics" if mode == "emulation" and site.name == _PAPER else "overview",

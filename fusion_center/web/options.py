@@ -34,6 +34,14 @@ TokenFileOption = Annotated[
         f"clients must give. Default: ${TOKEN_VARIABLE}, if it is set.",
     ),
 ]
+CorrectionsOption = Annotated[
+    bool,
+    typer.Option(
+        "--corrections",
+        help="Let whoever has the token, or comes by the trusted proxy, correct a zone's count. "
+        "Without either, that is allowed anyway.",
+    ),
+]
 ProxyOption = Annotated[
     str | None,
     typer.Option(

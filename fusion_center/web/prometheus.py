@@ -16,6 +16,7 @@ _NODE_GAUGES = {
 }
 _ZONE_GAUGES = {
     "count": ("zone_targets", "Targets in the zone"),
+    "probability": ("zone_probability", "The chance that someone is in the zone"),
     "mean_dwell": ("zone_mean_dwell_seconds", "The mean length of the visits that have ended"),
 }
 

@@ -13,7 +13,7 @@ from prometheus_client.exposition import choose_encoder
 from fusion_center.watchlist import Watchlist
 from fusion_center.web import schema
 from fusion_center.web.answers import errors, json_response
-from fusion_center.web.controls import Playback, Stage
+from fusion_center.web.controls import Correct, Playback, Stage
 from fusion_center.web.frames import PLAN_ROUTE, Object, site_object
 from fusion_center.web.history_routes import add_history
 from fusion_center.web.hosting import MAX_STREAMS, add_page
@@ -35,6 +35,7 @@ def make_app(
     stage: Stage | None,
     playback: Playback | None,
     history: Path | None,
+    correct: Correct | None = None,
 ) -> FastAPI:
     app = FastAPI(
         title="meshtrack",
@@ -46,7 +47,9 @@ def make_app(
     )
     app.exception_handler(RequestValidationError)(_explain)
     mode: schema.Mode = "emulation" if stage else "replay" if playback else "live"
-    _add_feeds(app, latest, site_object(site, mode, history is not None))
+    _add_feeds(app, latest, site_object(site, mode, history is not None, correct is not None))
+    if not playback:
+        _add_corrections(app, site, correct)
     _add_plan(app, site)
     if history:
         add_history(app, site, latest, history)
@@ -87,6 +90,21 @@ def _add_feeds(app: FastAPI, latest: Latest, described: Object) -> None:
     async def get_counts() -> Response:
         """The targets in each zone now, and the visits and crossings since the start."""
         return part("counts")
+
+
+def _add_corrections(app: FastAPI, site: Site, correct: Correct | None) -> None:
+    @app.put("/api/zones/{name:path}/count", responses=errors(400, 404, 409, 422))
+    def put_count(name: str, correction: schema.Correction) -> schema.Correction:
+        """Correct the number of people in a zone, from the next step."""
+        if correct is None:
+            raise HTTPException(403, "this access is for reading; start the center with --corrections")
+        try:
+            correct(name, correction.count)
+        except InputError as error:
+            raise HTTPException(
+                409 if any(zone.name == name for zone in site.zones) else 404, str(error)[:300]
+            ) from None
+        return correction
 
 
 def _add_plan(app: FastAPI, site: Site) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from meshtrack.network.messages import Learnt
+from meshtrack.presence.stage import MOST_CORRECTED
 
 Point = Annotated[list[float], Field(min_length=2, max_length=2, description="East and north")]
 Time = Annotated[float | None, Field(description="The end of the step in seconds; null before the first")]
@@ -20,6 +21,7 @@ class Track(BaseModel):
     uncertainty: list[list[float]] = Field(description="The position's covariance, in square metres")
     existence: float
     at_rest: bool
+    origin: Point | None = Field(description="Where its track began")
     last_detected: float | None = Field(description="Its latest detection's time; null from PHD filters")
     latitude: float | None = None
     longitude: float | None = None
@@ -110,6 +112,7 @@ class Site(BaseModel):
     nodes: list[SiteNode]
     counted: Literal["mesh", "center"] = Field(description="The picture that is counted")
     history: bool = Field(description="Whether the center keeps one")
+    correctable: list[str] = Field(description="The zones whose count can be corrected")
     filter: Filters
     mode: Mode
     view: Literal["overview", "diagnostics"] = Field(description="What the dashboard opens with")
@@ -117,9 +120,14 @@ class Site(BaseModel):
 
 class ZoneCount(BaseModel):
     count: int | None
+    probability: float | None = Field(description="That someone is in it")
     visits: int | None
     mean_dwell: float | None = Field(description="Seconds")
     most: int | None
+
+
+class Correction(BaseModel):
+    count: int = Field(ge=0, le=MOST_CORRECTED, strict=True)
 
 
 class LineCount(BaseModel):

@@ -9,7 +9,7 @@ from pathlib import Path
 from fusion_center.center import Snapshot
 from fusion_center.watchlist import Watchlist
 from fusion_center.web.address import Listener
-from fusion_center.web.controls import Playback, Stage
+from fusion_center.web.controls import Correct, Playback, Stage
 from fusion_center.web.frames import Framer
 from fusion_center.web.hosting import hosting
 from fusion_center.web.latest import Latest
@@ -48,8 +48,9 @@ def serving(
     stage: Stage | None = None,
     playback: Playback | None = None,
     history: Path | None = None,
+    correct: Correct | None = None,
 ) -> Iterator[Dashboard]:
     latest = Latest(Framer(site, stage, playback))
-    app = make_app(site, latest, watchlist or Watchlist(site), stage, playback, history)
+    app = make_app(site, latest, watchlist or Watchlist(site), stage, playback, history, correct)
     with hosting(app, listener, token) as loop:
         yield Dashboard(listener.url, latest, loop)

@@ -1,7 +1,7 @@
 """``meshtrack count``: visits to zones and crossings of lines in a track file."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +14,6 @@ from meshtrack.data.track_files import read_tracks
 from meshtrack.errors import InputError
 from meshtrack.formats.table import Rows
 from meshtrack.network.messages import Health
-from meshtrack.records import Floats
 from meshtrack.site import Site, load_site
 
 
@@ -46,26 +45,29 @@ def count(
 def count_rows(rows: Rows, site: Site) -> dict[str, Any]:
     """A track file says nothing of the sensors, so all are taken to have worked."""
     tally, working = Tally(site, settled=True), dict.fromkeys(site.nodes, Health())
-    for step, names, points in _pictures(rows.select(rows.placed), site, tally.patience):
-        counts = tally.update_places(site.time_of(step), names, points, working)
+    for step, picture in _pictures(rows.select(rows.placed), site, tally.patience):
+        names = [picture.names[code] for code in picture.codes.tolist()]
+        began = picture.points if picture.origins is None else picture.origins
+        origins = np.where(np.isnan(began), picture.points, began).tolist()
+        counts = tally.update_places(site.time_of(step), names, picture.points, origins, working)
     zones = {}
     for each in tally.zones:
         figures = each.figures()
-        zones[each.zone.name] = zone_figures(figures if each.watch.in_sight or figures.visits else None)
+        zones[each.zone.name] = zone_figures(figures if each.in_sight or figures.visits else None)
     return {"lines": {name: line_figures(line) for name, line in counts.lines.items()}, "zones": zones}
 
 
-def _pictures(rows: Rows, site: Site, patience: int) -> Iterator[tuple[int, Sequence[str], Floats]]:
+def _pictures(rows: Rows, site: Site, patience: int) -> Iterator[tuple[int, Rows]]:
     """The steps that have tracks, each followed by as many empty ones as it takes to end them."""
     steps = np.array([site.step_at(time) for time in rows.times.tolist()], dtype=float)
     parts = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(steps)) + 1)
     for part in parts:
         step = int(steps[part[0]]) if len(part) else 0
         newest = dict(zip(rows.codes[part].tolist(), part.tolist(), strict=True))
-        yield step, [rows.names[code] for code in newest], rows.points[list(newest.values())]
+        yield step, rows.select(np.array(list(newest.values()), dtype=np.intp))
         following = steps[part[-1] + 1] if len(part) and part[-1] + 1 < len(rows) else np.inf
         for empty in range(step + 1, int(min(following, step + patience + 2))):
-            yield empty, (), np.empty((0, 2))
+            yield empty, rows.select(part[:0])
 
 
 def _report(figures: Mapping[str, Mapping[str, Mapping[str, float | None]]]) -> str:

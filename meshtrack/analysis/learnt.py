@@ -19,6 +19,7 @@ _WORDS = {
     "clutter_rate": "{:.2g} false detections a scan",
     "second_detections": "{:.0%} of detections come with a second",
     "blind_share": "it is blind in {:.0%} of its footprint",
+    "period": "it scans every {:.2g} s",
 }
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from meshtrack.analysis.learnt import surprises
-from meshtrack.filters.interface import Filter, SensorState, Tracker
+from meshtrack.filters.interface import Filter
 from meshtrack.filters.sensing import sensors_of
 from meshtrack.records import Floats, Indices, Mask, Scan, Track
 from meshtrack.site import Node, Site
@@ -201,7 +201,7 @@ def _cluttered(node: Node, usual: _Counts) -> list[Finding]:
     return [Finding(node.id, "clutter", text)]
 
 
-class _Announcer:
+class Announcer:
     """Tells of each kind of finding once for each node, and of only a few in all."""
 
     def __init__(self, say: Callable[[str], None]) -> None:
@@ -214,29 +214,3 @@ class _Announcer:
                 self._told.add((found.node, found.kind))
                 enough = len(self._told) > _MOST_TOLD
                 self._say("More nodes' data contradicts the site file." if enough else found.text)
-
-
-@dataclass(frozen=True)
-class _Checked:
-    tracker: Tracker
-    plausibility: Plausibility
-    announcer: _Announcer
-
-    def is_idle(self) -> bool:
-        return self.tracker.is_idle() and self.plausibility.is_idle()
-
-    def sensor_state(self, node: str) -> SensorState:
-        return self.tracker.sensor_state(node)
-
-    def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
-        tracks = self.tracker.step(step, scans)
-        self.announcer.tell(self.plausibility.note(scans, tracks, self.tracker))
-        return tracks
-
-
-def checked(
-    site: Site, new_filter: Callable[[], Tracker], say: Callable[[str], None]
-) -> Callable[[], Tracker]:
-    """``new_filter``, with filters that ``say`` each finding once between them."""
-    plausibility, announcer = Plausibility(site), _Announcer(say)
-    return lambda: _Checked(new_filter(), plausibility, announcer)

@@ -36,7 +36,7 @@ TASKS = {
     "Work with recorded data": {
         "replay": ("fusion_center.recording.commands", "Play a recording in the dashboard."),
         "export": ("fusion_center.recording.commands", "Turn a recording into a data set."),
-        "track": ("emulator.commands.track", "Turn detections into a track file."),
+        "track": ("meshtrack.tracking.command", "Turn detections into a track file."),
         "plot": ("meshtrack.analysis.plot_command", "Draw tracks as a picture."),
         "count": ("meshtrack.analysis.count_command", "Count visits to zones and crossings of lines."),
     },
@@ -80,7 +80,9 @@ def _print_version(context: typer.Context, wanted: bool) -> None:
     if wanted and not context.resilient_parsing:
         from importlib.metadata import version
 
-        print("meshtrack", version("meshtrack"))
+        from meshtrack.compiling import form
+
+        print("meshtrack", version("meshtrack"), f"({form()} filter)")
         raise typer.Exit
 
 

@@ -31,6 +31,7 @@ class _Scan(FedScan):
 class _Track(BaseModel):
     id: str
     position: tuple[float, float]
+    origin: tuple[float, float] | None = None
 
 
 class _Picture(BaseModel):
@@ -45,17 +46,27 @@ class _Gathered:
     def __init__(self) -> None:
         self._cells, self._codes = array("d"), dict[str, int]()
 
-    def add(self, line: int, time: float, name: str, point: Sequence[float], score: float = math.nan) -> None:
+    def add(
+        self,
+        line: int,
+        time: float,
+        name: str,
+        point: Sequence[float],
+        score: float = math.nan,
+        origin: Sequence[float] = _NOWHERE,
+    ) -> None:
         if point is not _NOWHERE and not all(abs(value) <= MAX_COORDINATE for value in point):
             raise ValueError(f"expected positions within {MAX_COORDINATE:g} m")
         self._cells.extend(
-            (line, round(time, 6), self._codes.setdefault(name, len(self._codes)), *point, score)
+            (line, round(time, 6), self._codes.setdefault(name, len(self._codes)), *point, score, *origin)
         )
 
     def finish(self) -> tuple[Rows, Indices]:
-        table = np.asarray(self._cells).reshape(-1, 6)
+        table = np.asarray(self._cells).reshape(-1, 8)
         lines, codes = table[:, 0].astype(np.intp), table[:, 2].astype(np.intp)
-        return Rows(table[:, 1], codes, table[:, 3:5], list(self._codes), scores=table[:, 5]), lines
+        return Rows(
+            table[:, 1], codes, table[:, 3:5], list(self._codes), scores=table[:, 5], origins=table[:, 6:]
+        ), lines
 
 
 def _each(lines: Iterable[str], path: object, kind: type[_Line], take: Callable[[int, _Line], None]) -> None:
@@ -92,8 +103,12 @@ def read_pictures(lines: Iterable[str], path: object, site: Site | None) -> tupl
     sources = defaultdict[str, _Gathered](_Gathered)
 
     def take(number: int, picture: _Picture) -> None:
-        for name, point in [(track.id, track.position) for track in picture.tracks] or [("", _NOWHERE)]:
-            sources[picture.source].add(number, picture.time, name, point)
+        for track in picture.tracks:
+            sources[picture.source].add(
+                number, picture.time, track.id, track.position, origin=track.origin or _NOWHERE
+            )
+        if not picture.tracks:
+            sources[picture.source].add(number, picture.time, "", _NOWHERE)
 
     _each(lines, path, _Picture, take)
     counted = site.mqtt.source if site and site.mqtt else "mesh"

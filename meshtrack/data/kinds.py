@@ -18,7 +18,7 @@ from meshtrack.formats.header import MAX_TITLE_LINES, Naming, find_header
 from meshtrack.formats.sources import open_lines
 from meshtrack.site.schema import SiteFile
 
-SCENARIO_TABLES = frozenset({"scenario", "grid", "path", "walkers", "fault"})
+SCENARIO_TABLES = frozenset({"scenario", "grid", "path", "walkers", "echo", "fault"})
 _KEY_ENDINGS = (".key", ".key_secret", ".revoked")
 _STUDY_FILE = "study.sqlite"
 _MOST_BYTES = 10_000_000  # of a file that is tried as TOML

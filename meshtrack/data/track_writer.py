@@ -17,6 +17,7 @@ from meshtrack.site import Site
 TRACK_COLUMNS = (
     *("time", "track", "x", "y", "vx", "vy", "existence"),
     *("cov_xx", "cov_xy", "cov_yy", "at_rest", "last_detected"),
+    *("origin_x", "origin_y"),
 )
 FORMATS = ("csv", "tsv", "jsonl", "mot")
 _BY_ENDING = {"": "csv", ".txt": "csv", ".ndjson": "jsonl", **{f".{name}": name for name in FORMATS}}
@@ -66,18 +67,19 @@ class TrackWriter:
             state = [decimal(value, 4) for value in (track.x, track.y, track.vx, track.vy, track.existence)]
             covariance = [f"{value:z.5g}" for value in track.covariance]
             detected = "" if track.last_detected is None else decimal(track.last_detected)
+            origin = [decimal(value, 4) for value in track.origin] if track.origin else ["", ""]
             if self._kind == "mot":
                 frame = self._frame(round(track.time / self._step))
                 number = self._numbers.setdefault(track.id, len(self._numbers) + 1)
                 self._write_row([frame, number, -1, -1, -1, -1, state[4], *state[:2], 0])
             elif self._kind == "jsonl":
-                rest = (bool(track.at_rest), float(detected) if detected else None)
+                rest = (bool(track.at_rest), *(float(each) if each else None for each in (detected, *origin)))
                 values = (float(decimal(track.time)), track.id, *map(float, state + covariance), *rest)
                 print(json.dumps(dict(zip(TRACK_COLUMNS, values, strict=True))), file=self._file)
             else:
                 name = protect_name(track.id)
                 self._write_row(
-                    [decimal(track.time), name, *state, *covariance, int(track.at_rest), detected]
+                    [decimal(track.time), name, *state, *covariance, int(track.at_rest), detected, *origin]
                 )
 
     def _frame(self, step: int) -> int:
@@ -106,7 +108,19 @@ class Tracks(list[Track]):
     def to_dict(self) -> dict[str, list[Any]]:
         """The columns of a track file, by name."""
         rows = [
-            (t.time, t.id, t.x, t.y, t.vx, t.vy, t.existence, *t.covariance, t.at_rest, t.last_detected)
+            (
+                t.time,
+                t.id,
+                t.x,
+                t.y,
+                t.vx,
+                t.vy,
+                t.existence,
+                *t.covariance,
+                t.at_rest,
+                t.last_detected,
+                *(t.origin or (None, None)),
+            )
             for t in self
         ]
         return {name: [row[place] for row in rows] for place, name in enumerate(TRACK_COLUMNS)}
@@ -115,7 +129,7 @@ class Tracks(list[Track]):
         """A data frame of those columns. With ``timestamps``, times are read as Unix seconds, in UTC."""
         import pandas
 
-        frame = pandas.DataFrame(self.to_dict()).astype({"last_detected": float})
+        frame = pandas.DataFrame(self.to_dict()).astype(dict.fromkeys(TRACK_COLUMNS[-3:], float))
         for name in ("time", "last_detected") if as_flag(timestamps, "timestamps") else ():
             frame[name] = pandas.to_datetime(frame[name], unit="s", utc=True).dt.round("us")
         return frame

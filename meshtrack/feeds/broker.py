@@ -4,7 +4,8 @@ import os
 import select
 import socket
 import struct
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from paho.mqtt.client import MQTT_ERR_CONN_LOST, Client, MQTTMessage, error_string
@@ -27,7 +28,16 @@ _KEEP_ALIVE, _POLL, _BUSY_POLL = 10, 0.1, 0.02
 
 
 class Broker:
-    def __init__(self, site: Site, settings: Mqtt, topics: Topics, discovery: Discovery | None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        settings: Mqtt,
+        topics: Topics,
+        discovery: Discovery | None,
+        commands: Collection[str] = (),
+    ) -> None:
+        self._commands = commands  # the topics at which orders are taken
+        self.orders: deque[tuple[str, bytes]] = deque(maxlen=64)
         self.events = EventQueue()
         self.found: dict[str, bytes] = {}  # what an earlier run had retained, by topic
         allowed = settings.tls or isinstance(settings, OfferedBroker)
@@ -139,11 +149,16 @@ class Broker:
         self._leftovers = Leftovers(self._client, self._topics, self._discovery)
         if self._discovery:
             self._client.subscribe(self._discovery.birth_topic)
+        if self._commands:
+            self._client.subscribe([(topic, 1) for topic in self._commands])
 
     def _on_message(self, message: MQTTMessage) -> None:
         if self._discovery and message.topic == self._discovery.birth_topic:
             if message.payload == b"online":
                 self._retained.clear()
+        elif message.topic in self._commands:
+            if not message.retain:  # an old one would undo the count at every start
+                self.orders.append((message.topic, bytes(message.payload)))
         else:
             self._leftovers.consider(message)
             if (

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from meshtrack.analysis.counts import Counts
 from meshtrack.errors import InputError
 from meshtrack.feeds.courier import Courier, destination
-from meshtrack.feeds.published import TrackSource
+from meshtrack.feeds.published import Feed, TrackSource
 from meshtrack.feeds.tls import client_context, first_line, load_identity
 from meshtrack.records import Track
 from meshtrack.site import Site
@@ -48,7 +48,7 @@ def _instant(time: float) -> str:
     return datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-class CotFeed:
+class CotFeed(Feed):
     def __init__(self, site: Site, settings: CursorOnTarget) -> None:
         assert site.origin  # checked with the site
         self._site, self._settings, self._globe = site, settings, Globe(site.origin)

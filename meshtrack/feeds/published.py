@@ -37,6 +37,7 @@ def track_object(track: Track, source: TrackSource, site: Site) -> dict[str, obj
         "existence": track.existence,
         "at_rest": track.at_rest,
         "last_detected": track.last_detected,
+        "origin": track.origin,
     }
     if globe := globe_of(site):
         latitude, longitude = globe.to_degrees(track.x, track.y)
@@ -67,6 +68,10 @@ class Feed(Protocol):
 
     def offer_counts(self, counts: Counts) -> None: ...
 
+    def corrections(self) -> list[tuple[str, int]]:
+        """The counts that owners have given for zones since the last call."""
+        return []
+
 
 class Publisher:
     """Sends each picture to the subscribers, the feeds and, if asked, a file. It waits for none."""
@@ -81,6 +86,9 @@ class Publisher:
     @property
     def dropped_lines(self) -> int:
         return self._lines.dropped if self._lines else 0
+
+    def corrections(self) -> list[tuple[str, int]]:
+        return [each for feed in self._feeds for each in feed.corrections()]
 
     def publish_counts(self, counts: Counts) -> None:
         """For every step, even one with no picture, and before its pictures."""

@@ -8,7 +8,7 @@ from meshtrack.site.schema import Mqtt
 
 # What is retained for each of a kind of thing, at ROOT/KIND/NAME/LEAF.
 _LEAVES = {
-    "zones": ("count", "visits", "mean_dwell", "occupants"),
+    "zones": ("count", "probability", "visits", "mean_dwell", "occupants"),
     "lines": ("in", "out"),
     "sensors": ("problem",),
 }

@@ -1,15 +1,15 @@
 """The filters by name, and what both families share. Filters do no I/O and read no clock."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
 from meshtrack.errors import InputError, suggestion
-from meshtrack.filters.interface import NodeFilter, RunningNode, Tracker, checked_step
-from meshtrack.filters.lmb.core import MultiSensorLmb
-from meshtrack.filters.lmb.diffusion import DiffusionLmb
+from meshtrack.filters.interface import NodeFilter, RunningNode, Tracker
+from meshtrack.filters.lmb.core import central_lmb
+from meshtrack.filters.lmb.mesh import node_lmb
 from meshtrack.filters.mesh import Mesh
 from meshtrack.filters.phd.central import MultiSensorPhd
 from meshtrack.filters.phd.data_fusion import DataFusionPhd
@@ -17,8 +17,7 @@ from meshtrack.filters.phd.diffusion import DiffusionPhd
 from meshtrack.filters.plugins import CentralFilter, MeshFilter, OwnCenter, OwnNode, load_filter
 from meshtrack.filters.rewinding import RewindingNode, RewindingTracker
 from meshtrack.formats.arguments import as_count, wrong
-from meshtrack.records import Scan, Track
-from meshtrack.site import Site, SiteLike, load_site
+from meshtrack.site import Site
 from meshtrack.site.filter_names import installed_filters
 
 FilterLike: TypeAlias = str | type[CentralFilter] | type[MeshFilter]
@@ -26,17 +25,12 @@ FilterLike: TypeAlias = str | type[CentralFilter] | type[MeshFilter]
 NODE_FILTERS: dict[str, Callable[[Site, str, np.random.Generator], NodeFilter]] = {
     "d-pphdf": DiffusionPhd,
     "ddf-pphdf": DataFusionPhd,
-    "d-lmb": lambda site, node, rng: DiffusionLmb(site, node),
+    "d-lmb": lambda site, node, rng: node_lmb(site, node),
 }
 CENTRAL_FILTERS: dict[str, Callable[[Site, np.random.Generator], Tracker]] = {
     "ms-pphdf": MultiSensorPhd,
-    "ms-lmb": lambda site, rng: MultiSensorLmb(site),
+    "ms-lmb": lambda site, rng: central_lmb(site),
 }
-
-
-class _Central(RewindingTracker):
-    def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
-        return super().step(step, checked_step(step, scans))
 
 
 def filter_names() -> list[str]:
@@ -50,18 +44,13 @@ def is_central(name: FilterLike | None) -> bool:
     return issubclass(found, CentralFilter) if isinstance(found, type) else found in CENTRAL_FILTERS
 
 
-def make_filter(site: SiteLike, name: FilterLike | None = None, *, seed: int = 0) -> Tracker:
-    """A filter for the whole site, by default the site's node filter. Call its ``step(step, scans)``.
-
-    For a node filter this runs every node in this process, and gives the mesh's joint picture. ``name`` is
-    a filter's name, or a subclass of ``CentralFilter`` or ``MeshFilter``. The same ``seed`` gives the same
-    tracks.
-    """
-    site, seed = load_site(site), as_count(seed, "seed")
+def make_bare_filter(site: Site, name: FilterLike | None, seed: int) -> Tracker:
+    """A filter for the whole site, with no presence behind it. A node filter runs on every node."""
+    seed = as_count(seed, "seed")
     name = None if isinstance(name, str) and not name else name
     found = _found(site.filter.node if name is None else name)
     if isinstance(found, str) and found in CENTRAL_FILTERS:
-        return _Central(site, CENTRAL_FILTERS[found](site, _generator(seed, "")))
+        return RewindingTracker(site, CENTRAL_FILTERS[found](site, _generator(seed, "")))
     if isinstance(found, type) and issubclass(found, CentralFilter) and name is not None:
         return OwnCenter(site, found(site, _generator(seed, "")))
     return Mesh(site, {node: make_node_filter(site, node, seed, found) for node in site.nodes})

@@ -15,18 +15,19 @@ def one_for_each_body(
 
     The nearest detections join first, so two people side by side keep their own legs. A scan with more
     than ``most`` detections is left as it is: on one spot they would take the square of their number.
+    Further columns, such as a score, are averaged too.
     """
     few = np.flatnonzero(np.bincount(scan)[scan] <= most)
     if len(few) < 2:
         return points, scan
-    apart = points[few] - points[few].min(axis=0)
+    apart = points[few, :2] - points[few, :2].min(axis=0)
     apart[:, 0] += scan[few] * (apart[:, 0].max() + 2 * size)  # the scans side by side
     one, other = close_pairs(apart, size, apart)
     one, other = few[one[one < other]], few[other[one < other]]
     if not len(one):
         return points, scan
-    order = np.argsort(np.hypot(*(points[one] - points[other]).T), kind="stable")
-    places, first = points.tolist(), list(range(len(points)))
+    order = np.argsort(np.hypot(*(points[one, :2] - points[other, :2]).T), kind="stable")
+    places, first = points[:, :2].tolist(), list(range(len(points)))
     members = {number: [number] for number in {*one.tolist(), *other.tolist()}}
     for a, b in zip(one[order].tolist(), other[order].tolist(), strict=True):
         a, b = sorted((first[a], first[b]))

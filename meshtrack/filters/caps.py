@@ -3,6 +3,8 @@
 Ordinary data stays below every cap, and then passes unchanged. See docs/explanation/limits.md.
 """
 
+from typing import Final
+
 import numpy as np
 
 from meshtrack.filters.sensing import STRAY, Sensors
@@ -10,9 +12,8 @@ from meshtrack.records import Floats, Indices, Mask
 from meshtrack.spatial import close_pairs
 
 MOST_TARGETS = 200  # of a PHD, around one sensor or in one message
-MOST_CLOUDS = 500  # of an LMB, around one sensor
-MOST_RIVALS = 16  # clouds with about the same claim to one detection
-_SLIGHT = 0.05  # odds
+MOST_COMPONENTS: Final = 500  # of an LMB, around one sensor
+MOST_RIVALS: Final = 16  # components with about the same claim to one detection
 ABSURD = 100.0  # times the site's own scale of speed or distance
 
 
@@ -50,21 +51,6 @@ def nearest_pairs(centres: Floats, radii: Floats, points: Floats, most: int) -> 
         nearest = least_of_each(centre, np.hypot(*(centres[centre, :2] - points[point, :2]).T), most)
         return centre[nearest], point[nearest]
     return centre, point
-
-
-def without_stalemates(detection: Indices, odds: Floats) -> Floats:
-    """The odds of pairs, with a detection that too many clouds fit alike left to the best one.
-
-    A flood leaves hundreds of like clouds. They would share a real target's detections for ever, each too
-    unlikely to be a track, and together likely enough to keep a new cloud from being born.
-    """
-    if len(odds) <= MOST_RIVALS or np.bincount(detection, odds > _SLIGHT).max() <= MOST_RIVALS:
-        return odds
-    order = np.lexsort((-odds, detection))
-    best = np.empty_like(order)
-    best[order] = order[np.searchsorted(detection[order], detection[order])]
-    rivals = np.bincount(detection, odds > odds[best] / 2)[detection]
-    return np.where((rivals > MOST_RIVALS) & (best != np.arange(len(odds))), 0.0, odds)
 
 
 def credible_speed(states: Floats, max_speed: float) -> Mask:

@@ -30,6 +30,14 @@ class Filter(Protocol):
         """Of a node whose scans it takes."""
         return SensorState()
 
+    def faulty(self) -> set[str]:
+        """The nodes whose state has a fault. It is quicker than asking for each."""
+        return set()
+
+    def brief_tracks(self) -> Sequence[Track]:
+        """Of the last step: what it holds back as likely ghosts, with their chances to be targets."""
+        return ()
+
 
 class NodeFilter(Filter, Protocol):
     """One node's filter: a call for each of the step's two broadcasts."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from meshtrack.filters.interface import NodeFilter, SensorState, Tracker, checked_step
+from meshtrack.filters.interface import NodeFilter, SensorState, Tracker
 from meshtrack.network.clouds import ParticleMessage
 from meshtrack.records import Scan, Track, by_node
 from meshtrack.site import Site
@@ -36,8 +36,14 @@ class Mesh(Tracker):
     def sensor_state(self, node: str) -> SensorState:
         return self._filters[node].sensor_state(node)
 
+    def faulty(self) -> set[str]:
+        return {name for name, node in self._filters.items() if name in node.faulty()}
+
+    def brief_tracks(self) -> list[Track]:
+        return joint_picture({name: node.brief_tracks() for name, node in self._filters.items()})
+
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
-        scans_of = by_node(checked_step(step, scans))
+        scans_of = by_node(scans)
         for name in scans_of:
             self._site.node(name)  # raises if there is none
         sent = {

@@ -13,7 +13,7 @@ import numpy as np
 
 from meshtrack.errors import InputError
 from meshtrack.filters.exchange import gaussian_cloud, gaussian_of, particle_cloud, states_of
-from meshtrack.filters.interface import Filter, RunningNode, Tracker, checked_step
+from meshtrack.filters.interface import Filter, RunningNode, Tracker
 from meshtrack.filters.sensing import SCAN_ORDER
 from meshtrack.formats.arguments import as_count, as_number, wrong
 from meshtrack.network.clouds import Cloud, Label, ParticleMessage
@@ -105,7 +105,9 @@ class _Own(Filter):
             if (own := self._site.step_at(scan.time)) > step:
                 raise InputError(f"the scan of node {scan.node!r} at time {scan.time} is not in step {step}")
             if own == step or self._takes_late:
-                given.append(Scan(scan.time, scan.node, scan.detections))  # a copy, which it may change
+                given.append(
+                    Scan(scan.time, scan.node, scan.detections, scan.scores)
+                )  # a copy, which it may change
             elif not self._warned:
                 self._warned = True
                 _log.warning("%s does not set takes_late_scans, so late scans are left out", self._name)
@@ -144,7 +146,7 @@ class OwnCenter(_Own, Tracker):
         self._inner = inner
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
-        return self._tracks(self._inner.step(step, self._begin(step, checked_step(step, scans))), "step")
+        return self._tracks(self._inner.step(step, self._begin(step, scans)), "step")
 
 
 class OwnNode(_Own, RunningNode):

@@ -4,11 +4,10 @@ A filter is kept as it was before each recent step. That costs little, as a copy
 does not replace.
 """
 
-import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from meshtrack.errors import InputError
@@ -16,8 +15,6 @@ from meshtrack.filters.interface import Filter, NodeFilter, SensorState, Tracker
 from meshtrack.network.clouds import ParticleMessage
 from meshtrack.records import Scan, Track
 from meshtrack.site import Site
-
-_SAME_TARGET = 4.0  # standard deviations between a track as it was reported and as it is now known
 
 Inner = TypeVar("Inner", bound=Filter)
 
@@ -40,6 +37,12 @@ class _Rewinding(Generic[Inner]):
 
     def sensor_state(self, node: str) -> SensorState:
         return self._inner.sensor_state(node)
+
+    def faulty(self) -> set[str]:
+        return self._inner.faulty()
+
+    def brief_tracks(self) -> Sequence[Track]:
+        return self._inner.brief_tracks()
 
     def _file(self, step: int, scans: Sequence[Scan]) -> tuple[list[Scan], list[_Step[Inner]]]:
         """Put late scans with their steps. Gives the other scans, and the steps to take again."""
@@ -77,60 +80,17 @@ def _is_same(one: Scan, other: Scan) -> bool:
 
 
 class RewindingTracker(_Rewinding[Tracker]):
-    """A late scan may start a track earlier, under another label. The id that users have seen stays."""
-
-    def __init__(self, site: Site, inner: Tracker) -> None:
-        super().__init__(site, inner)
-        self._reported: list[Track] = []
-        self._ids: dict[str, tuple[str, int]] = {}  # by the filter's id: the users', and its last step
+    went_back = False  # in the last step
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         punctual, again = self._file(step, scans)
-        revised = self._reported
+        self.went_back = bool(again)
         for past in again:
             past.before = copy(self._inner)
-            tracks = self._inner.step(past.number, past.scans)
-            if self._reported and tracks and tracks[0].time == self._reported[0].time:
-                revised = tracks
-        if revised is not self._reported:
-            self._keep_ids(revised, step)
+            self._inner.step(past.number, past.scans)
         before, tracks = copy(self._inner), self._inner.step(step, punctual)
         self._steps.append(_Step(step, before, punctual))
-        self._reported = self._renamed(tracks, step) if self._ids else tracks
-        return self._reported
-
-    def _keep_ids(self, revised: list[Track], step: int) -> None:
-        shown = {track.id: self._ids.get(track.id, (track.id,))[0] for track in revised}
-        lost = {track.id: track for track in self._reported if track.id not in shown.values()}
-        known = {track.id for track in self._reported}
-        pairs = [
-            (_apart(new, old), new.id, old.id)
-            for new in revised
-            if shown[new.id] not in known
-            for old in lost.values()
-        ]
-        taken = set()
-        for distance, new, old in sorted(pairs):
-            if distance < _SAME_TARGET and new not in taken and old in lost:
-                del lost[old]
-                self._ids[new] = (old, step)
-                taken.add(new)
-
-    def _renamed(self, tracks: list[Track], step: int) -> list[Track]:
-        oldest, named = step - 4 * self._site.late_steps, {}
-        self._ids = {own: kept for own, kept in self._ids.items() if kept[1] >= oldest}
-        for track in sorted(tracks, key=lambda track: track.id in self._ids):
-            shown = self._ids.pop(track.id, (track.id,))[0]
-            if shown == track.id or shown in named:  # the filter has taken up that id again
-                named[track.id] = track
-            else:
-                self._ids[track.id], named[shown] = (shown, step), replace(track, id=shown)
-        return [named[name] for name in sorted(named)]
-
-
-def _apart(one: Track, other: Track) -> float:
-    variance = sum(track.covariance[0] + track.covariance[2] for track in (one, other))
-    return math.hypot(one.x - other.x, one.y - other.y) / math.sqrt(variance + 1e-12)
+        return tracks
 
 
 class RewindingNode(_Rewinding[NodeFilter]):

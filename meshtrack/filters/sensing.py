@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from meshtrack.records import Floats, Indices, Mask, Scan
 from meshtrack.site import Site
 from meshtrack.spatial import close_pairs
 
-OUTLIER_VARIANCE = 10.0  # an outlier's variance, over a good detection's
+OUTLIER_VARIANCE: Final = 10.0  # an outlier's variance, over a good detection's
 LEAST_OUTLIER_RATE = 0.05  # real errors have heavier tails than their stated figure
 LEAST_CLUTTER_RATE = 1e-3  # keeps the update finite when a site claims no clutter at all
 MOST_DETECTION_PROBABILITY = 0.999
-MOST_BIRTHS = 64  # for each scan: a flood of detections must not become a flood of particles
-FLOOD = 500  # detections of one sensor at once
-STRAY = 10.0  # a detection this many standard deviations outside its footprint is of no target in it
+MOST_BIRTHS: Final = 64  # for each scan: a flood of detections must not become a flood of particles
+FLOOD: Final = 500  # detections of one sensor at once
+STRAY: Final = 10.0  # a detection this many standard deviations outside its footprint is of no target in it
 MARGIN = 2.0  # standard deviations outside its footprint to which a node still keeps a target
 _FEW = 2000  # pairs of a sensor and a point
 SCAN_ORDER = attrgetter("time", "node")

@@ -40,6 +40,8 @@ _NAMES = {
     "bottom": ("bottom", "y2 ymax bbbottom boxbottom bboxbottom"),
     "width": ("width", "w bbwidth boxwidth bboxwidth"),
     "height": ("height", "h bbheight boxheight bboxheight"),
+    "origin_x": ("originx",),
+    "origin_y": ("originy",),
     "score": ("score", "confidence conf"),
     "class": ("class", "classid cls"),
     "class_name": ("classname", "label"),
@@ -71,7 +73,7 @@ _UNITS = {
     column: units
     for columns, units in {
         "time arrival period": (_SECONDS, "s, ms, us, ns, min or h"),
-        "x y range noise_std": (_METRES, "m, mm, cm, km or ft"),
+        "x y origin_x origin_y range noise_std": (_METRES, "m, mm, cm, km or ft"),
         "latitude longitude bearing heading field_of_view": (_DEGREES, "deg or rad"),
         "left top right bottom width height": (_units({"px pixel pixels": 1}), "px"),
         "outlier_rate detection_probability score": ({"%": 0.01}, "% or none"),

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from meshtrack.errors import InputError
 from meshtrack.formats.cells import UNCOMPUTED, CellReader, is_missing, read_name
-from meshtrack.formats.header import BOXES, Header, Naming, find_column, find_header
+from meshtrack.formats.header import BOXES, PLANE, Header, Naming, find_column, find_header
 from meshtrack.formats.sources import Lines, Source, open_lines
 from meshtrack.records import Floats, Indices, Mask
 
@@ -35,6 +35,7 @@ class Rows:
     names: Sequence[str]
     arrivals: Floats | None = None  # of measurements: NaN where there is none, and -inf where it is no time
     scores: Floats | None = None  # of measurements: NaN where there is none, and inf where it is no number
+    origins: Floats | None = None  # of tracks: where each began, or NaN
     classes: NDArray[np.object_] | None = None  # of boxes: each one's names for its class, as a tuple
     frame: float | None = None  # the seconds of a frame, if one that has no row is known to have nobody
 
@@ -154,6 +155,9 @@ class _TableBuilder(RowReader):
             self._arrival = find_column(header, "arrival", path)
             with nullcontext() if self._is_score else suppress(InputError):
                 self._score = find_column(header, "score", path)
+        axes = ("origin_x", "origin_y") if name_column == "track" and header.form == PLANE else ()
+        self._origin = [found for axis in axes if (found := find_column(header, axis, path))]
+        self._origins = array("d")
         if name_column == "node" and header.form in BOXES:
             kinds = ("class_name", *("name", "class") * bool(header.names("class")))
             self._class_columns = [found[0] for kind in kinds if (found := find_column(header, kind, path))]
@@ -188,6 +192,11 @@ class _TableBuilder(RowReader):
         self._lines.append(self.cells.line)
         if self._score:
             self._scores.append(score)
+        for place_of, scale in self._origin:
+            cell = cells[place_of].strip()
+            self._origins.append(
+                math.nan if is_missing(cell) else self.cells.coordinate(cell, "origin", scale)
+            )
         if self._class_columns:
             given = (cells[place].strip().removesuffix(".0") for place in self._class_columns)
             self._classes.append(tuple(sys.intern(cell) for cell in given if not is_missing(cell)))
@@ -214,6 +223,7 @@ class _TableBuilder(RowReader):
             [read_name(name) for name in self._codes_by_name],
             np.asarray(self._arrivals) if self._arrival else None,
             np.asarray(self._scores) if self._score else None,
+            np.asarray(self._origins).reshape(-1, 2) if len(self._origin) == 2 else None,
             np.fromiter(self._classes, dtype=object) if self._class_columns else None,
         )
         return rows, np.asarray(self._lines, dtype=np.intp)

@@ -29,9 +29,11 @@ def track_id(step: int, node: str, serial: int) -> str:
 class History(NamedTuple):
     """What a labelled filter knows of a target besides its state."""
 
-    resting: float  # the probability that it is at rest
+    resting: float  # the probability that it is at rest; only agents of release 0.2 say so
     unseen: float  # seconds since its last detection
-    travel: float  # metres from where its track began, at most
+    travel: float  # metres that it has surely travelled
+    ghost: float = 0.0  # the probability that it is a ghost, beside the cloud's weight
+    origin: tuple[float, float] | None = None  # where its track began, from the sender's position
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,7 @@ SETTINGS = (
     *(f"sensor.{key}" for key in (*_SENSOR, "period")),
     "ignore",
     *("targets.still_time", "targets.size", "filter.learn", "filter.max_delay", "wall"),
+    *("sensor.slots", "zone.exit"),
 )
 _WIDTH = 2
 _SHORTEST_PAUSE = 0.25
@@ -50,6 +51,8 @@ def fingerprint(site: Site, name: str) -> bytes:
         sorted(corner for shape in site.ignored_by(name) for corner in shape.outline().round(6).tolist()),
         *(site.targets.still_time, site.targets.size, site.filter.learn, site.filter.max_delay),
         sorted(np.column_stack([walls.segments.reshape(-1, 4), walls.blocks]).round(6).tolist()),
+        node.sensor.slots,
+        sorted(corner for zone in site.zones if zone.exit for corner in zone.polygon.corners.tolist()),
     ]
     return b"".join(hashlib.sha256(_canonical(value)).digest()[:_WIDTH] for value in values)
 

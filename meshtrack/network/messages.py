@@ -55,6 +55,7 @@ class Learnt(BaseModel):
     blind_share: float | None = None  # of its footprint
     clutter_places: list[Place] = Field(default_factory=list, max_length=MAX_PLACES)
     ghosts: bool = False  # its false detections come in runs, which pass for tracks
+    period: float | None = None  # seconds between scans
 
 
 NOTHING_LEARNT = Learnt()
@@ -74,6 +75,7 @@ class Health(BaseModel):
     clock_offset: float = Field(default=0.0, ge=-2 * MAX_TIME, le=2 * MAX_TIME)
     clock_fault: Text = ""
     too_slow: bool = False
+    compiled: bool = False  # its labelled filter is
     buffered_reports: Count = 0
     live_peers: Count = 0
     skipped_steps: Count = 0
@@ -132,6 +134,7 @@ class Report:
     health: Health
     sample: Floats | None = None  # if the center asked: particles, as x, y from the sender's position
     earlier: Earlier = field(default_factory=dict)
+    brief: Sequence[Track] = ()  # what its filter holds back as likely ghosts, for presence
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,11 +30,12 @@ from meshtrack.network.messages import (
     Resent,
     Scans,
 )
-from meshtrack.records import Floats, Scan, Track
+from meshtrack.records import Floats, Scan, Track, trusted_scan
 from meshtrack.site import Site
 
 _PARTICLES, _GAUSSIAN = 0, 1
 _GAUSSIAN_FORM, _TRACK_FORM = struct.Struct("<2f12e"), struct.Struct("<8d")
+_THREE, _ORIGIN_FORM = struct.Struct("<3f"), struct.Struct("<2d")
 _STATE_LIMITS = np.array([limits.MAX_COORDINATE] * 2 + [limits.MAX_SPEED] * 2)
 
 
@@ -61,10 +62,14 @@ def encode(message: Message) -> bytes:
         body.append(message.health.model_dump(exclude_defaults=True))
         if message.sample is not None:
             body.append(message.sample.astype("<f4").tobytes())
-        elif message.earlier:
+        elif message.earlier or message.brief:
             body.append(None)
-    if isinstance(message, Scans | Report) and message.earlier:
+    if isinstance(message, Scans | Report) and (
+        message.earlier or (isinstance(message, Report) and message.brief)
+    ):
         body.append([[int(step), _scan_fields(scans)] for step, scans in message.earlier.items()])
+    if isinstance(message, Report) and message.brief:
+        body.append([_track_fields(track) for track in message.brief[: limits.MAX_TRACKS]])
     if isinstance(message, Receipt):
         body.append(list(message.steps))
     if isinstance(message, Resent):
@@ -89,27 +94,39 @@ def trimmed(content: ParticleMessage) -> ParticleMessage:
 
 
 def _scan_fields(scans: Sequence[Scan]) -> list[object]:
-    return [[scan.time, scan.detections.astype("<f8", copy=False).tobytes()] for scan in scans]
+    return [
+        [
+            scan.time,
+            *(
+                each.astype("<f8", copy=False).tobytes()
+                for each in (scan.detections, scan.scores)
+                if each is not None
+            ),
+        ]
+        for scan in scans
+    ]
+
+
+def _history_fields(history: History | None) -> list[object]:
+    if history is None:
+        return []
+    more = [] if history.origin is None else [_THREE.pack(history.ghost, *history.origin)]
+    return [_THREE.pack(*history[:3]), *more]
 
 
 def _cloud_fields(cloud: Cloud) -> list[object]:
     label = cloud.label and [int(cloud.label.step), cloud.label.node, int(cloud.label.serial)]
     if cloud.is_gaussian:
-        data = cloud.values[:2].astype("<f4").tobytes() + cloud.values[2:].astype("<f2").tobytes()
-        return [
-            label,
-            float(cloud.weight),
-            _GAUSSIAN,
-            data,
-            *[struct.pack("<3f", *each) for each in [cloud.history] if each],
-        ]
+        data = _GAUSSIAN_FORM.pack(*cloud.values.tolist())
+        return [label, float(cloud.weight), _GAUSSIAN, data, *_history_fields(cloud.history)]
     return [label, float(cloud.weight), _PARTICLES, cloud.values.astype("<f4").tobytes()]
 
 
 def _track_fields(track: Track) -> list[object]:
     numbers = [track.x, track.y, track.vx, track.vy, track.existence, *track.covariance]
     stillness = [] if track.last_detected is None else [track.at_rest, track.last_detected]
-    return [track.id, _TRACK_FORM.pack(*numbers), *stillness]
+    origin = [_ORIGIN_FORM.pack(*track.origin)] if stillness and track.origin else []
+    return [track.id, _TRACK_FORM.pack(*numbers), *stillness, *origin]
 
 
 @dataclass(frozen=True)
@@ -150,13 +167,18 @@ def read_body(envelope: Envelope, site: Site, had: Container[int] = ()) -> Messa
             )
         case Report.kind:
             listed, tracks, health = _record(envelope.body, 3)
-            owned = [_track(track, site.time_of(step)) for track in _list(tracks, limits.MAX_TRACKS)]
+            time, held_back = (
+                site.time_of(step),
+                [each for each in envelope.body[5:6] if isinstance(each, list)],
+            )
+            owned = [_track(track, time) for track in _list(tracks, limits.MAX_TRACKS)]
+            brief = [_track(track, time) for each in held_back for track in _list(each, limits.MAX_TRACKS)]
             sample = _sample(envelope.body[3:4])
             scans, earlier = (
                 _scans(listed, sender, step, step, site),
                 _earlier(envelope.body[4:5], envelope, site, had),
             )
-            return Report(sender, step, scans, owned, _health(health), sample, earlier)
+            return Report(sender, step, scans, owned, _health(health), sample, earlier, brief)
         case Receipt.kind:
             steps = _list(_record(envelope.body, 1)[0], limits.MAX_RECEIPTS)
             return Receipt(sender, step, [_integer(each) for each in steps])
@@ -229,8 +251,12 @@ def _scans(value: object, sender: str, first: int, last: int, site: Site) -> lis
     scans = []
     for entry in _list(value, limits.MAX_SCANS):
         time, data = _record(entry, 2)
-        _require(first <= site.step_at(_number(time, -1e12, 1e12)) <= last, "time")
-        scans.append(Scan(time, sender, _rows(data, "<f8", 2, limits.MAX_DETECTIONS, limits.MAX_COORDINATE)))
+        _require(first <= site.step_at(time := _number(time, -1e12, 1e12)) <= last, "time")
+        points, scores = _rows(data, "<f8", 2, limits.MAX_DETECTIONS, limits.MAX_COORDINATE), None
+        if len(entry) > 2 and isinstance(entry[2], bytes) and len(entry[2]) == 8 * len(points):
+            scores = np.frombuffer(entry[2], "<f8")
+            _require(all(0 <= score <= 1 for score in scores.tolist()), "value")
+        scans.append(trusted_scan(time, sender, points, scores))
     _require(sum(len(scan.detections) for scan in scans) <= limits.MAX_DETECTIONS, "count")
     return scans
 
@@ -247,18 +273,22 @@ def _cloud(entry: Any, step: int, site: Site) -> Cloud:
     weight = _number(weight, 0, limits.MAX_WEIGHT if label is None else 1 + 1e-6)
     _require(_integer(form) in (_PARTICLES, _GAUSSIAN), "malformed")
     if form == _GAUSSIAN:
-        return Cloud(label, weight, np.array(_state(data, _GAUSSIAN_FORM), np.float32), _history(entry[4:5]))
+        return Cloud(label, weight, np.array(_state(data, _GAUSSIAN_FORM), np.float32), _history(entry[4:6]))
     rows = _rows(data, "<f4", 4, limits.MAX_PARTICLES, _STATE_LIMITS)
     _require(len(rows) > 0, "count")
-    return Cloud(label, weight, rows.astype(np.float32), _history(entry[4:5]))
+    return Cloud(label, weight, rows.astype(np.float32), _history(entry[4:6]))
 
 
 def _history(rest: Sequence[Any]) -> History | None:
     if not (rest and isinstance(rest[0], bytes) and len(rest[0]) == 12):
         return None
-    history = History(*struct.unpack("<3f", rest[0]))
-    _require(0 <= history.resting <= 1 and all(0 <= each <= limits.MAX_TIME for each in history), "value")
-    return history
+    resting, unseen, travel = _THREE.unpack(rest[0])
+    _require(0 <= resting <= 1 and 0 <= unseen <= limits.MAX_TIME and 0 <= travel <= limits.MAX_TIME, "value")
+    if not (len(rest) > 1 and isinstance(rest[1], bytes) and len(rest[1]) == _THREE.size):
+        return History(resting, unseen, travel)
+    ghost, x, y = _THREE.unpack(rest[1])
+    _require(0 <= ghost <= 1 and abs(x) <= limits.MAX_COORDINATE and abs(y) <= limits.MAX_COORDINATE, "value")
+    return History(resting, unseen, travel, ghost, (x, y))
 
 
 def _state(data: Any, form: struct.Struct) -> tuple[float, ...]:
@@ -287,7 +317,11 @@ def _track(entry: Any, time: float) -> Track:
     at_rest, last_detected = False, None
     if len(entry) >= 4 and isinstance(entry[2], bool):
         at_rest, last_detected = entry[2], _number(entry[3], -limits.MAX_TIME, limits.MAX_TIME)
-    return Track(time, name, x, y, vx, vy, existence, (xx, xy, yy), at_rest, last_detected)
+    origin = None
+    if len(entry) >= 5 and isinstance(entry[4], bytes) and len(entry[4]) == _ORIGIN_FORM.size:
+        origin = _ORIGIN_FORM.unpack(entry[4])
+        _require(all(abs(each) <= 2 * limits.MAX_COORDINATE for each in origin), "value")
+    return Track(time, name, x, y, vx, vy, existence, (xx, xy, yy), at_rest, last_detected, origin)
 
 
 def _sample(rest: Sequence[Any]) -> Floats | None:

@@ -20,6 +20,7 @@ from meshtrack.network.messages import Health, Hello, Particles, Report, Scans
 from meshtrack.network.wire import Envelope
 from meshtrack.records import Track
 from meshtrack.runtime.event_loop import EventLoop
+from meshtrack.runtime.faulty_inbox import FaultyInbox
 from meshtrack.runtime.inbox import WINDOW, Inbox
 from meshtrack.runtime.pace import Tick, wall_clock_ticks
 from meshtrack.runtime.wall_clock import WallClock
@@ -58,10 +59,16 @@ class Line:
         self._connection.close()
 
 
+def inbox_class(descriptor: int | None) -> type[Inbox]:
+    """For a process that has this line to the emulator, or none."""
+    return Inbox if descriptor is None else FaultyInbox
+
+
 class EmulatorLink:
     """The emulator, as a child sees it."""
 
     def __init__(self, descriptor: int, site: Site, loop: EventLoop, inbox: Inbox, clock: WallClock) -> None:
+        assert isinstance(inbox, FaultyInbox)
         self._clock = clock
         self._line, self._site, self._loop, self._inbox = Line(descriptor), site, loop, inbox
         self.stopped: frozenset[str] = frozenset()  # the nodes that were stopped on purpose
@@ -89,10 +96,25 @@ class EmulatorLink:
             if tick.step - self._steps_ahead >= order["last"]:
                 self._loop.wait()
 
-    def report(self, step: int, tracks: Sequence[Track], health: Health) -> None:
+    def report(
+        self,
+        step: int,
+        tracks: Sequence[Track],
+        health: Health,
+        brief: Sequence[Track] = (),
+        looked: bool = False,
+    ) -> None:
+        """``looked``: its sensor has scanned in this step, and is not at fault."""
         if self._steps_ahead:  # its tracks are stamped with another step's time
-            step, tracks = step - self._steps_ahead, []
-        self._line.send("result", step=step, tracks=list(map(vars, tracks)), health=health.model_dump())
+            step, tracks, brief = step - self._steps_ahead, [], []
+        self._line.send(
+            "result",
+            step=step,
+            tracks=list(map(vars, tracks)),
+            brief=list(map(vars, brief)),
+            looked=looked,
+            health=health.model_dump(),
+        )
 
     def ask_to_switch(self, node: str, running: bool) -> None:
         self._line.send("switch", node=node, running=running)

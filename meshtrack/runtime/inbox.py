@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from functools import partial
 from typing import TypeVar
 
 import zmq
@@ -23,7 +22,6 @@ WINDOW = 4  # a message may be this many steps from the receiver's
 SILENT_STEPS = 3  # after so many, a peer is no longer waited for
 LATE_STEPS = 3  # a peer that misses a deadline so often in a row is not waited for either,
 _RETRY_STEPS = 20  # but for one step in so many
-_MOST_HELD_BACK = 4096
 
 Kind = TypeVar("Kind", Scans, Particles, Report)
 log = logging.getLogger(__name__)
@@ -44,12 +42,6 @@ class Inbox:
         self.on_resent: Callable[[Resent], None] = lambda message: None
         # Whether a peer's clock is known to be right. Only then do its scans count from beyond the window.
         self.vouches_for: Callable[[str], bool] = lambda peer: False
-        # The emulator's faults: for each message, None to lose it or the seconds to hold it back.
-        self.interference: Callable[[Envelope], float | None] | None = None
-        self.wait_for_lost = False  # as on a real link; in lockstep the wait must end at once
-        self._lost: dict[tuple[int, int], set[str]] = {}
-        self._cut_off: set[str] = set()  # peers whose last broadcast was lost, but which still send
-        self._held_back = 0
         self._authenticated = socket is not None and socket.mechanism == zmq.CURVE
         self._routes: dict[str, bytes] = {}  # on a ROUTER, the connection of each peer
         self._socket, self._site, self._loop = socket, site, loop
@@ -99,7 +91,6 @@ class Inbox:
         if step != self._step:
             self._step = step
             self._gathered = {key: end for key, end in self._gathered.items() if 0 < step - key[0] <= WINDOW}
-            self._lost = {key: lost for key, lost in self._lost.items() if 0 <= key[0] - step <= WINDOW}
             self._overdue = {
                 key: each
                 for key, each in self._overdue.items()
@@ -110,9 +101,9 @@ class Inbox:
     def gather(self, kind: type[Kind], deadline: float) -> dict[str, Kind]:
         """This step's messages by sender, once every live peer's is here or the deadline has come."""
         key = (self._step, kind.kind)
-        held, lost = self._held.setdefault(key, {}), self._lost.setdefault(key, set())
+        held = self._held.setdefault(key, {})
         self._receive()
-        if not self._loop.wait(lambda: self._awaited(kind.kind) - lost <= held.keys(), deadline):
+        if not self._loop.wait(lambda: self._awaited(kind.kind) <= held.keys(), deadline):
             self._receive()
         self._gathered[key] = deadline
         self.missed += len(self.live - held.keys())
@@ -133,8 +124,7 @@ class Inbox:
 
     def _awaited(self, kind: int) -> set[str]:
         retrying = self._step % _RETRY_STEPS == 0
-        punctual = {peer for peer in self.live if retrying or self._lateness[peer, kind] < LATE_STEPS}
-        return punctual | (self._cut_off - self._given_up)
+        return {peer for peer in self.live if retrying or self._lateness[peer, kind] < LATE_STEPS}
 
     def _receive(self) -> None:
         if self._socket is None:
@@ -149,8 +139,7 @@ class Inbox:
                     raise RefusedError("identity")
                 if first:
                     self._routes[envelope.sender] = frames[0].bytes
-                if not self._intercepted(envelope):
-                    self._admit(envelope)
+                self._admit(envelope)
             except RefusedError as refusal:
                 self._count(refusal)
 
@@ -158,25 +147,6 @@ class Inbox:
         self.dropped[refusal.reason] += 1
         if self.dropped[refusal.reason] == 1:
             log.warning("dropped a message (%s); more like it are only counted", refusal.reason)
-
-    def _intercepted(self, envelope: Envelope) -> bool:
-        delay = self.interference(envelope) if self.interference else 0.0
-        if envelope.kind in (Scans.kind, Particles.kind, Report.kind):
-            self._cut_off.discard(envelope.sender)
-            if delay is None and not self.wait_for_lost and abs(envelope.step - self._step) <= WINDOW:
-                self._cut_off.add(envelope.sender)
-                self._lost.setdefault((envelope.step, envelope.kind), set()).add(envelope.sender)
-        if delay and self._held_back < _MOST_HELD_BACK:
-            self._held_back += 1
-            self._loop.call_at(time.monotonic() + delay, partial(self._release, envelope))
-        return delay != 0
-
-    def _release(self, envelope: Envelope) -> None:
-        self._held_back -= 1
-        try:
-            self._admit(envelope)
-        except RefusedError as refusal:
-            self._count(refusal)
 
     def _admit(self, envelope: Envelope) -> None:
         if envelope.kind == Hello.kind:
@@ -215,9 +185,9 @@ class Inbox:
         self._held.setdefault((envelope.step, envelope.kind), {})[envelope.sender] = message
 
     def _keep_overdue(self, envelope: Envelope, message: Message | None) -> None:
-        """For its scans. On the emulator's virtual time, whatever is not gathered is lost."""
-        had, in_lockstep = self._collector.had[envelope.sender], self.interference and not self.wait_for_lost
-        if envelope.kind in (Scans.kind, Report.kind) and envelope.step not in had and not in_lockstep:
+        """For its scans."""
+        had = self._collector.had[envelope.sender]
+        if envelope.kind in (Scans.kind, Report.kind) and envelope.step not in had:
             message = message or read_body(envelope, self._site, had)
             if isinstance(message, Scans | Report):
                 self._overdue.setdefault((envelope.step, envelope.sender), message)

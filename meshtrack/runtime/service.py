@@ -15,6 +15,7 @@ from typing import Annotated
 import typer
 import zmq
 
+from meshtrack.errors import InputError
 from meshtrack.feeds import open_feeds
 from meshtrack.feeds.line_writer import LineWriter
 from meshtrack.feeds.published import Publisher, open_json_lines
@@ -98,7 +99,7 @@ class Service:
 
 
 def status_line(health: Health) -> str:
-    parts = [f"live peers: {health.live_peers}"]
+    parts = [f"live peers: {health.live_peers}", "compiled filter" if health.compiled else "plain filter"]
     if health.clock_fault:
         parts.append(health.clock_fault)
     if health.too_slow:
@@ -119,6 +120,15 @@ def running_service(site: Site, keys: Keys | None = None) -> Iterator[Service]:
             level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", handlers=[handler]
         )
         yield Service(site, loop, resources.enter_context(closing(Links(site, keys))), resources)
+
+
+def take_corrections(publisher: Publisher, correct: Callable[[str, int], None]) -> None:
+    """Those that have come by the feeds."""
+    for zone, count in publisher.corrections():
+        try:
+            correct(zone, count)
+        except InputError as error:
+            log.warning("a correction is left out: %s", error)
 
 
 def log_totals(health: Health) -> None:

@@ -118,8 +118,8 @@ class Targets(Table):
     survival_probability: float = Field(default=0.98, gt=0, le=1)
     """The chance that a target still exists one second later, whatever the step."""
     still_time: float = Field(default=0.0, ge=0, le=1e7)
-    """[s] How long the labelled filters keep a target that has come to rest and is no longer detected. Set it
-    for radars, which lose people who keep still; ``meshtrack site init`` writes 120 for them."""
+    """[s] The longest that someone who is no longer detected is kept. Set it for radars, which lose people
+    who keep still; ``meshtrack site init`` writes 12 hours for them."""
     size: float = Field(default=0.0, ge=0, le=1e4)
     """[m] The width of a target. A scan's detections that lie within it count as one target's, as a person's
     two legs should. 0 is a point."""

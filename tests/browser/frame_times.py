@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from fusion_center.sinks import Presenter
+from fusion_center.sinks import counting
 from fusion_center.web import open_dashboard
 from meshtrack.site import site_from_document
 from tests.browser.conftest import QUIET
@@ -50,7 +50,7 @@ def circling(step, source):
 
 
 def play(site, dashboard, done):
-    present = Presenter(site)
+    present = counting(site)
     for step in itertools.count(1):
         tracks = list(circling(step, "n")), list(circling(step, "c"))
         dashboard.show(present(snapshot(site, step, *tracks, late=["n045"], lost=["n130"])))

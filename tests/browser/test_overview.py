@@ -219,7 +219,7 @@ def test_the_history_gives_an_hour_a_day_a_week_and_todays_crossings(page, serve
 
 
 def test_the_hours_heat_map_is_of_the_last_sixty_minutes(page, serve, site, tmp_path):
-    now, places = NOON + 43 * 60, {70: (1.5, 5), 50: (4.5, 3), 10: (10, 5)}  # by minutes ago
+    now, places = NOON + 43 * 60, {70: (8, 1), 50: (4.5, 3), 10: (10, 5)}  # by minutes ago
     with keeping(site, tmp_path / "history", 30) as keeper:
         url, show = serve(history=tmp_path / "history")
         page.goto(url)

@@ -134,7 +134,7 @@ def test_from_an_empty_folder_and_a_picture_to_right_room_counts(page, start, tm
         editor.save()
         expect(page.locator("#status")).to_contain_text("Live")
         expect(page.locator("#sensor-list .good")).to_have_count(2)
-        walk_test(editor, people, [(6.6, 2.6), (6.2, 0.9)])  # of one that runs
+        walk_test(editor, people, [(6.6, 2.6), (6.2, 0.9), (7.6, 2.8)])  # of one that runs
         expect(page.locator("#hint")).to_contain_text("to the left of the drawing, and is not mirrored")
         editor.press("Use it")
         editor.save()

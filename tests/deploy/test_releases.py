@@ -18,6 +18,7 @@ from deploy.push import modules_of, target_of
 from deploy.release import gather_files, needs_center_extra, pack, release_files
 from deploy.units import unit_text
 from deploy.wheels import Target
+from fusion_center.state import HISTORY_FILE
 from meshtrack.errors import InputError
 from meshtrack.network.keygen import revoke_key
 from meshtrack.network.keys import KeyFolder
@@ -196,7 +197,8 @@ def test_the_center_gets_its_plan_and_certificates_and_keeps_a_history(make_site
     paths = copy["plan"]["image"], copy["cot"]["ca_file"], copy["mqtt"]["ca_file"]
     assert [files[path].content for path in paths] == [b"plan.png", b"tak.pem", b"broker.pem"]
     assert files[copy["cot"]["cert_file"]].private
-    assert b"--history /var/lib/meshtrack/" in files["unit.service"].content
+    assert b"--state /var/lib/meshtrack " in files["unit.service"].content
+    assert HISTORY_FILE == "history.sqlite"  # where the centers of 0.2.0 have theirs
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")

@@ -2,10 +2,10 @@
 
 import pytest
 
-from emulator.commands.track import track
 from meshtrack import InputError, load_data_set
 from meshtrack.data.arrivals import as_arrived
 from meshtrack.data.track_files import write_data_set
+from meshtrack.tracking.command import track
 from tests.meshtrack.filters.walks import circling, hall, sensed
 
 

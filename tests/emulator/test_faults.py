@@ -6,18 +6,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emulator.commands.track import track
 from emulator.faults.deliveries import Network
 from emulator.faults.in_process import track_under
 from emulator.faults.schedule import Schedule
 from emulator.faults.script import Fault, entries_of
 from emulator.scenario import load_scenario
 from emulator.study.plan import make_plan
-from meshtrack import Scan
+from meshtrack import Scan, make_filter
 from meshtrack.errors import InputError
-from meshtrack.filters import make_filter
 from meshtrack.network.messages import Particles, Report, Scans
 from meshtrack.runtime.timekeeper import correction_for
+from meshtrack.tracking.command import track
 from tests.scenes import scans_of, site_of
 
 SITE = site_of((0, 0), (3, 0), (0, 3), site={"step": 0.1}, filter={"particles": 50})

@@ -1,11 +1,13 @@
 """Real answers, good and bad, over HTTPS, against the server's own OpenAPI document."""
 
+import io
 import ssl
 from contextlib import ExitStack
 from dataclasses import replace
 
 import httpx
 import pytest
+from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
@@ -13,7 +15,7 @@ from fusion_center.center import Snapshot
 from fusion_center.history.keeper import keeping
 from fusion_center.recording.playback import Playback
 from fusion_center.recording.timeline import open_recording
-from fusion_center.sinks import Presenter
+from fusion_center.sinks import counting
 from fusion_center.web.address import listen
 from fusion_center.web.options import read_certificate
 from fusion_center.web.server import serving
@@ -28,7 +30,8 @@ from tests.waiting import until
 jsonschema = pytest.importorskip("jsonschema")
 
 TOKEN = "0123456789abcdef"
-PNG = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1\0\0\0\1\0\0\0\0IEND"
+Image.new("L", (1, 1)).save(_picture := io.BytesIO(), "PNG")
+PNG = _picture.getvalue()
 DOCUMENT = {
     "node": [{"id": "a", "position": [0, 0]}, {"id": "far", "position": [50, 0]}],
     "zone": [{"name": n, "polygon": [[x, 0], [x + 4, 0], [x, 4]]} for n, x in (("seen", 0), ("blind", 50))],
@@ -75,7 +78,7 @@ def served(tmp_path_factory):
     folder = make_certificates(tmp_path_factory.mktemp("openapi"))
     (folder / "plan.png").write_bytes(PNG)
     site = site_from_document(DOCUMENT, folder / "site.toml")
-    present, history = Presenter(site), folder / "history"
+    present, history = counting(site), folder / "history"
     with keeping(site, history, 1) as keeper:
         for step in range(1, 9):
             tracks = [Track(step, "t", 0.25 * step - 0.25, 1, 0, 0, 1, (1, 0, 1))]

@@ -94,7 +94,15 @@ def test_the_answers_keep_to_their_published_schemas(serve):
     assert [node["state"] for node in answers["/api/nodes"]["nodes"]] == ["live", "late", "lost"]
     assert answers["/api/site"]["nodes"][0]["heading"] == 30
     paths = set(server.http.get("/openapi.json").json()["paths"])
-    assert paths == {*models, "/api/counts", "/api/plan", "/api/particles", "/healthz", "/metrics"}
+    assert paths == {
+        *models,
+        "/api/zones/{name}/count",
+        "/api/counts",
+        "/api/plan",
+        "/api/particles",
+        "/healthz",
+        "/metrics",
+    }
     assert server.http.get("/healthz").json() == {"status": "ok", "time": 2}
     assert server.http.get("/docs").status_code == 404
     assert server.http.get("/api/particles?node=z").status_code == 404

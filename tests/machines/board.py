@@ -140,7 +140,7 @@ def test_the_center_need_not_compile_its_web_server_at_every_start(owner):
     assert owner.board.shell(f"ls {libraries}/fastapi/__pycache__ {libraries}/h11/__pycache__")
 
 
-def test_status_says_which_filter_the_board_got(owner):
+def test_status_and_the_boards_own_version_are_shown(owner):
     said = owner.deploy("status")
     version = owner.board.shell(f"/opt/meshtrack/{AGENT}/current/venv/bin/python -m meshtrack --version")
     print(owner.board.shell("uname -m").strip(), version)
@@ -184,11 +184,13 @@ def test_a_power_cut_while_tracking_leaves_the_history_and_the_state_readable(ow
         return history and any(history["total"]["watched"]) and (end, history["zones"], history["total"])
 
     before = owner.board.until(lambda: past(int(time.time() - 30) // 60 * 60))
-    owner.board.shell("sync; sleep 12")  # and then two more writes, which may be lost or torn
+    owner.board.shell("sync; sleep 12")  # and then more writes, which may be lost or torn
     owner.board.cut_power()
     owner.board.power_on()
+    assert json.loads(owner.board.shell(f"cat {STATE}/presence.json"))["pictures"]["mesh"]["people"]
     assert owner.sees_the_walker()
     assert past(before[0]) == before
+    assert "begin in doubt" not in owner.board.shell(f"journalctl --boot --unit {CENTER}")
     check = (
         f"import sqlite3; print(*sqlite3.connect('{STATE}/history.sqlite').execute('PRAGMA integrity_check'))"
     )

@@ -16,7 +16,7 @@ def run(*arguments, before=""):
 
 
 def test_the_version_is_the_packages():
-    assert run("--version").stdout == f"meshtrack {version('meshtrack')}\n"
+    assert run("--version").stdout == f"meshtrack {version('meshtrack')} (plain filter)\n"
 
 
 def test_help_lists_every_command_without_loading_any():

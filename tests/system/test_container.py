@@ -191,6 +191,7 @@ def test_the_app_needs_nothing_typed_admits_only_ingress_and_comes_back_from_a_b
     subprocess.run(["tar", "--no-same-owner", "-xf", tmp_path / "backup.tar", "-C", restored], check=True)
     assert not any(PASSWORD.encode() in file.read_bytes() for file in restored.rglob("*") if file.is_file())
     assert PASSWORD not in app.log
+    assert json.loads((restored / "site.state/presence.json").read_text())["pictures"]["mesh"]["people"]
 
     # With its radar gone, and no broker, all that it knows is from the backup.
     saved = (restored / "site.toml").read_text()
@@ -198,5 +199,6 @@ def test_the_app_needs_nothing_typed_admits_only_ingress_and_comes_back_from_a_b
     stand_ins["MESHTRACK_SUPERVISOR"] = stack.enter_context(supervisor.supervisor(supervisor.NO_SERVICE))
     app = launch(restored, app=True, SUPERVISOR_TOKEN=supervisor.TOKEN, **stand_ins)
     assert "install the Mosquitto broker app" in app.log
+    assert "in doubt" not in app.log
     until(watched, lambda: app.log, pause=0.1)
     assert get(f"{ingress}api/plan").headers["content-type"] == "image/png"

@@ -88,6 +88,7 @@ class Installation:
         environment = {k: v for k, v in os.environ.items() if k != "SSH_AUTH_SOCK"} | {
             "HOME": str(self.folder)
         }
+        options += ("--plain",) * (verb == "push")  # `make board` tries compiling, which takes a minute
         command = (sys.executable, "-m", "meshtrack", "deploy", verb, self.site, *options)
         command = self.net.switch.command(*command, only_network=True)
         # In a session of its own, it asks ``stdin`` for a password, and not the tester's terminal.

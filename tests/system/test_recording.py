@@ -11,12 +11,12 @@ from contextlib import suppress
 import pytest
 import zmq
 
-from emulator.commands.track import track
 from fusion_center.recording.commands import export
 from fusion_center.recording.timeline import open_recording
 from meshtrack.data.track_files import write_data_set
 from meshtrack.errors import InputError
 from meshtrack.formats.documents import dump_document
+from meshtrack.tracking.command import track
 from tests.recordings import SITE, frames_in, record, report_of
 
 

@@ -77,7 +77,11 @@ def test_it_tracks_restarts_what_dies_and_leaves_nothing_behind(start, site, tmp
         assert program.finish(signal.SIGTERM) == 0
     assert (len(first), len(second), living(first + second)) == (3, 3, [])
     assert "[node -tape] " in program.stderr
-    assert sorted(file.name for file in path.parent.iterdir()) == ["measurements.csv", "site.toml"]
+    assert sorted(file.name for file in path.parent.iterdir()) == [
+        "measurements.csv",
+        "site.state",
+        "site.toml",
+    ]
     assert not list((tmp_path / "temporary").iterdir())
 
 

@@ -108,6 +108,8 @@ def test_saving_applies_at_once_and_what_is_not_valid_changes_nothing(start, cli
         page.drawing["zone"].append({"name": "corner", "polygon": [[1, 1], [2, 1], [2, 2]]})
         assert "version" in page.send("save")
         until(lambda: page.counts()["zones"].get("corner", {}).get("count") == 0)
+        until(lambda: page.counts()["zones"]["room"]["count"] == 1)  # who has kept still all along
+        assert (file.with_suffix(".state") / "history.sqlite").exists()
         assert not any(process.is_running() for process in before)
         assert file.with_name("site.toml.bak").read_text() == text
         assert program.finish(signal.SIGTERM) == 0

@@ -56,6 +56,7 @@ def test_a_lone_agent_needs_no_address_and_tracks_what_a_detector_feeds_it(start
     assert set(picture["tracks"][0]) == {
         "at_rest",
         "last_detected",
+        "origin",
         *("time", "source", "id", "position", "velocity", "uncertainty", "existence"),
     }
     assert picture in map(json.loads, agent.stdout.splitlines())

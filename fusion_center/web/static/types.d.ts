@@ -45,6 +45,7 @@ interface Site {
   nodes: SiteNode[];
   counted: "mesh" | "center";
   history: boolean;
+  correctable: string[];
   filter: { node: string; center: string };
   mode: "live" | "emulation" | "replay";
   view: "overview" | "diagnostics";
@@ -196,6 +197,7 @@ interface Tool {
 
 /** The elements that are more than an HTMLElement, by id. */
 interface Elements {
+  "correction-count": HTMLInputElement;
   ground: HTMLCanvasElement;
   activity: HTMLCanvasElement;
   motion: HTMLCanvasElement;

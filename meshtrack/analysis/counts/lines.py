@@ -56,6 +56,8 @@ class Gate:
         self, names: Sequence[str], before: Floats, after: Floats, ended: Collection[str]
     ) -> LineCount:
         """Take each track's move, and give the crossings that are now certain."""
+        if not (names or self._passing):
+            return LineCount()
         (along_0, side_0), (along_1, side_1) = (self._axes @ (at - self._start).T for at in (before, after))
         turned = (side_0 > 0) != (side_1 > 0)
         close = np.abs(side_1) < self._margin

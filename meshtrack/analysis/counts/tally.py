@@ -11,10 +11,14 @@ from meshtrack.analysis.counts.lines import Gate, LineCount
 from meshtrack.analysis.counts.watch import Watch, points_in, points_in_view
 from meshtrack.analysis.counts.zones import Occupancy, ZoneCount, ZoneEvent
 from meshtrack.network.messages import Health
+from meshtrack.presence.layout import kept_zones, layout_of
 from meshtrack.records import Floats, Track
 from meshtrack.site import Site
 
 _PATIENCE, _WARM_UP = 1.0, 3.0  # seconds, and each at least two pictures
+_IN_SIGHT = 0.5  # of a zone, that must be seen
+_MOST_ABSENT = 1000  # ids whose last place is remembered
+_SURE: Mapping[str, float] = {}
 _LONGEST_SKIP = 5  # steps; a longer pause is a jump of the clock
 
 
@@ -33,7 +37,10 @@ class Counts:
     duration: float  # seconds since the step before
 
     def as_dict(self) -> dict[str, Any]:
-        zones = {name: {"count": z and len(z.occupants), **zone_figures(z)} for name, z in self.zones.items()}
+        zones = {
+            name: {"count": z and len(z.occupants), "probability": z and z.probability, **zone_figures(z)}
+            for name, z in self.zones.items()
+        }
         lines = {name: line_figures(line) for name, line in self.lines.items()}
         return {"total": self.total, "zones": zones, "lines": lines}
 
@@ -47,10 +54,20 @@ def line_figures(line: LineCount | None) -> dict[str, int | None]:
 
 
 class Tally:
-    """Counts with the sensors of ``nodes``, by default all. ``settled`` tracks come from a filter that has
-    been running, so the first picture can be believed."""
+    """Counts with the sensors of ``nodes``, by default all.
 
-    def __init__(self, site: Site, nodes: Collection[str] | None = None, *, settled: bool = False) -> None:
+    ``settled`` tracks come from a filter that has been running, so the first picture can be believed. The
+    ``resumed`` ids were there before a restart.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        nodes: Collection[str] | None = None,
+        *,
+        settled: bool = False,
+        resumed: Collection[str] = (),
+    ) -> None:
         nodes, self._step = list(site.nodes if nodes is None else nodes), site.step
         self.patience, warm_up = (max(2, math.ceil(s / site.step - 1e-9)) for s in (_PATIENCE, _WARM_UP))
 
@@ -58,38 +75,69 @@ class Tally:
             return Watch(site, nodes, points, self.patience, 0 if settled else warm_up)
 
         self._whole = watch(points_in_view(site, nodes))
-        self.zones = [Occupancy(z, watch(points_in(z.polygon)), self.patience, site.step) for z in site.zones]
+        self.zones, self._resumed, kept = [], resumed, kept_zones(site, nodes)
+        for zone in site.zones:
+            own = watch(
+                layout_of(site, nodes).lookouts(zone.name) if zone.name in kept else points_in(zone.polygon)
+            )
+            in_sight = zone.name in kept or own.share_in_sight >= _IN_SIGHT
+            self.zones.append(Occupancy(zone, own, in_sight, self.patience, site.step))
         gates = [Gate(line, site.walls) for line in site.lines]
         self._gates = [(gate, watch(gate.points())) for gate in gates]
         self._watches = [self._whole, *(zone.watch for zone in self.zones), *(w for _, w in self._gates)]
         self._unheard = dict.fromkeys(nodes, 0)
         self._problems: dict[str, str | None] = {}
-        self._places: dict[str, tuple[Floats, int]] = {}  # by track: where it last was, and pictures since
+        self._places: dict[str, Floats] = {}  # by track, the latest last: where it last was
         self._earlier: Collection[str] = ()
         self._total, self._time, self._elapsed = 0, math.inf, 0.0
 
-    def update(self, time: float, tracks: Sequence[Track], heard: Mapping[str, Health]) -> Counts:
-        """``heard`` has the nodes that reported in this step."""
-        places = {track.id: (track.x, track.y) for track in tracks}
-        return self.update_places(time, list(places), np.array(list(places.values())).reshape(-1, 2), heard)
+    def update(
+        self,
+        time: float,
+        tracks: Sequence[Track],
+        heard: Mapping[str, Health],
+        besides: Mapping[str, float] = _SURE,
+    ) -> Counts:
+        """``heard`` has the nodes that reported in this step, and ``besides`` is presence's."""
+        unique = {track.id: track for track in tracks}
+        points = np.array([(track.x, track.y) for track in unique.values()]).reshape(-1, 2)
+        origins = [track.origin for track in unique.values()]
+        existence = [track.existence for track in unique.values()]
+        return self.update_places(time, list(unique), points, origins, heard, existence, besides)
 
     def update_places(
-        self, time: float, names: Sequence[str], points: Floats, heard: Mapping[str, Health]
+        self,
+        time: float,
+        names: Sequence[str],
+        points: Floats,
+        origins: Sequence[Sequence[float] | None],
+        heard: Mapping[str, Health],
+        existence: Sequence[float] = (),
+        besides: Mapping[str, float] = _SURE,
     ) -> Counts:
         steps = (time - self._time) / self._step
         duration = self._step * (round(steps) if 1 <= steps <= _LONGEST_SKIP else 1)
         self._time, self._elapsed = time, self._elapsed + duration
         self._note_sensors(heard)
         rows = {name: row for row, name in enumerate(names)}
-        events = [e for zone in self.zones for e in zone.update(self._elapsed, rows, points, self._earlier)]
-        crossings = self._cross(rows, points) if self._gates else {}
+        events = []
+        for zone in self.zones:
+            resumed = self._resumed if zone.watch.regained else ()
+            events += zone.update(self._elapsed, rows, points, self._earlier, resumed)
+            if existence:
+                zone.note_existence(rows, existence)
+        if self._resumed and all(zone.watch.known for zone in self.zones):
+            self._resumed = ()
+        crossings = self._cross(rows, points, origins) if self._gates else {}
         self._earlier = rows
         if self._whole.covered:
             self._total = len(names)
         return Counts(
             time=time,
             total=self._total if self._whole.known else None,
-            zones={zone.zone.name: _zone_count(zone) for zone in self.zones},
+            zones={
+                zone.zone.name: _zone_count(zone, besides.get(zone.zone.name, 0.0)) for zone in self.zones
+            },
             lines={gate.name: _line_count(gate, watch) for gate, watch in self._gates},
             problems=dict(self._problems),
             events=events,
@@ -109,15 +157,19 @@ class Tally:
         for watch in self._watches:
             watch.update(working)
 
-    def _cross(self, rows: Mapping[str, int], points: Floats) -> dict[str, LineCount]:
-        names, last = list(rows), self._places
-        before = np.array([last[n][0] if n in last else points[row] for n, row in rows.items()]).reshape(
-            -1, 2
-        )
-        absent = {name: (place, missed + 1) for name, (place, missed) in last.items() if name not in rows}
-        ended = {name for name, (_, missed) in absent.items() if missed > self.patience}
-        self._places = {name: each for name, each in absent.items() if name not in ended}
-        self._places |= {name: (points[row], 0) for name, row in rows.items()}
+    def _cross(
+        self, rows: Mapping[str, int], points: Floats, origins: Sequence[Sequence[float] | None]
+    ) -> dict[str, LineCount]:
+        """A move is from where an id last was, however long ago; a new one's from where its track began."""
+        names, places = list(rows), self._places
+        starts = [
+            places.pop(name, points[row] if origins[row] is None else origins[row])
+            for name, row in rows.items()
+        ]
+        before, ended = np.array(starts).reshape(-1, 2), [name for name in self._earlier if name not in rows]
+        places |= zip(names, points, strict=True)
+        while len(places) > len(names) + _MOST_ABSENT:
+            del places[next(iter(places))]
         crossings = {}
         for gate, watch in self._gates:
             if watch.known:
@@ -131,10 +183,15 @@ class Tally:
 # their absence says nothing.
 
 
-def _zone_count(zone: Occupancy) -> ZoneCount | None:
-    figures = zone.figures()
-    return figures if zone.watch.known and (zone.watch.in_sight or figures.occupants) else None
+def _zone_count(zone: Occupancy, besides: float) -> ZoneCount | None:
+    figures = zone.figures(besides)
+    return figures if zone.watch.known and (zone.in_sight or figures.occupants) else None
 
 
 def _line_count(gate: Gate, watch: Watch) -> LineCount | None:
-    return gate.total if watch.known and (watch.in_sight or gate.total != LineCount()) else None
+    return gate.total if watch.known and (watch.share_in_sight or gate.total != LineCount()) else None
+
+
+def unknown_zones(site: Site) -> list[str]:
+    """Those whose count is unknown even while all sensors work."""
+    return [each.zone.name for each in Tally(site).zones if not each.in_sight]

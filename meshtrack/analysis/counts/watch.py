@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from meshtrack.geometry import Polygon
+from meshtrack.presence.layout import LEAST_SEEN
 from meshtrack.records import Floats, Indices
 from meshtrack.site import Site
 
-_LEAST_SEEN = 0.25  # the share of its detections that walls must leave a sensor, for it to see a point
 _LEAST_COVERED = 0.9  # of what all sensors see of a place
 _GRID, _PER_NODE = 16, 64
 
@@ -49,9 +49,9 @@ class Watch:
         self._working: frozenset[str] | None = None
 
     @property
-    def in_sight(self) -> bool:
-        """Whether any of the sensors would see it, if all worked."""
-        return self._most > 0
+    def share_in_sight(self) -> float:
+        """Of its points, if all sensors worked."""
+        return self._most / self._size
 
     def update(self, working: frozenset[str]) -> None:
         if working != self._working:
@@ -80,5 +80,5 @@ def _views(site: Site, nodes: Collection[str], points: Floats) -> Mapping[str, I
         node = site.nodes[name]
         if math.dist(node.position, np.clip(node.position, low, high)) <= node.sensor.range:
             near = np.flatnonzero(np.abs(points[:, 0] - node.position[0]) <= node.sensor.range)
-            views[name] = near[site.seen_share(name, points[near]) >= _LEAST_SEEN]
+            views[name] = near[site.seen_share(name, points[near]) >= LEAST_SEEN]
     return views

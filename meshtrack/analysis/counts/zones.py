@@ -1,5 +1,6 @@
 """Who is in a zone. Entering is immediate and leaving is reluctant, so that noise makes no events."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -29,6 +30,7 @@ class ZoneCount:
     visits: int
     mean_dwell: float | None  # seconds, of the visits that have ended
     most: int
+    probability: float = 0.0  # that someone is there
 
 
 @dataclass
@@ -36,10 +38,14 @@ class _Visit:
     began: float | None
     last_seen: float
     missed: int = 0
+    existence: float = 1.0
 
 
 class Occupancy:
-    def __init__(self, zone: Zone, watch: Watch, patience: int, step: float) -> None:
+    """``in_sight``: enough of it is seen, or of its doors, for an empty count to mean that it is empty."""
+
+    def __init__(self, zone: Zone, watch: Watch, in_sight: bool, patience: int, step: float) -> None:
+        self.in_sight = in_sight
         self.zone, self.watch, self._patience, self._step = zone, watch, patience, step
         self._inside: dict[str, _Visit] = {}
         self._visits = self._most = self._timed = 0
@@ -47,21 +53,39 @@ class Occupancy:
         corners = zone.polygon.corners
         self._low, self._high = corners.min(axis=0) - zone.margin, corners.max(axis=0) + zone.margin
 
-    def figures(self) -> ZoneCount:
+    def figures(self, besides: float = 0.0) -> ZoneCount:
+        """``besides`` is the probability that someone is there who has no track."""
+        empty = (1 - besides) * math.prod([1 - visit.existence for visit in self._inside.values()])
         mean = round(self._dwelt / self._timed, 3) if self._timed else None
-        return ZoneCount(tuple(self._inside), self._visits, mean, self._most)
+        return ZoneCount(tuple(self._inside), self._visits, mean, self._most, round(1 - empty, 3))
 
     def update(
-        self, now: float, rows: dict[str, int], points: Floats, earlier: Collection[str]
+        self,
+        now: float,
+        rows: dict[str, int],
+        points: Floats,
+        earlier: Collection[str],
+        resumed: Collection[str],
     ) -> list[ZoneEvent]:
-        """``rows`` gives each track's row of ``points``, and ``earlier`` the last picture's tracks."""
-        if not self.watch.known:
+        """``rows`` gives each track's row of ``points``, and ``earlier`` the last picture's tracks.
+
+        Those that are ``resumed`` were there before a restart, and so pay no new visit.
+        """
+        if not (self.watch.known and (rows or self._inside)):
             return []
         depths = self._depths(points)
         events = [event for name in list(self._inside) if (event := self._follow(name, now, rows, depths))]
         if len(within := np.flatnonzero(depths >= 0)):
             names = list(rows)
             for name in (names[row] for row in within if names[row] not in self._inside):
+                if name in resumed:
+                    self._inside[name] = _Visit(None, now)
+                    continue
+                # It takes the place of one that is being waited for, or a changed id would count twice.
+                if name not in earlier and (
+                    lost := [old for old in self._inside if old not in rows and self._inside[old].missed]
+                ):
+                    events.append(self._leave(lost[0], "ended"))
                 self._inside[name] = _Visit(now, now)
                 self._visits += 1
                 moved = name in earlier and not self.watch.regained
@@ -81,12 +105,19 @@ class Occupancy:
         visit.missed += self.watch.covered  # a track is not missed by a node that did not report
         if not present and visit.missed <= self._patience:
             return None
-        del self._inside[name]
+        return self._leave(name, "moved" if present else "ended")
+
+    def note_existence(self, rows: dict[str, int], existence: Sequence[float]) -> None:
+        for name in self._inside.keys() & rows.keys():
+            self._inside[name].existence = existence[rows[name]]
+
+    def _leave(self, name: str, reason: Literal["moved", "ended"]) -> ZoneEvent:
+        visit = self._inside.pop(name)
         dwell = None if visit.began is None else round(visit.last_seen - visit.began + self._step, 3)
         if dwell is not None:
             self._dwelt, self._timed = self._dwelt + dwell, self._timed + 1
         count = len(self._inside)
-        return ZoneEvent(self.zone.name, "leave", name, "moved" if present else "ended", count, dwell)
+        return ZoneEvent(self.zone.name, "leave", name, reason, count, dwell)
 
     def _depths(self, points: Floats) -> Floats:
         near = ((points >= self._low) & (points <= self._high)).all(axis=1)

@@ -1,49 +1,56 @@
 """What has been learnt of a sensor, in the site file's terms."""
 
-from functools import lru_cache
+import math
 
-import numpy as np
+from meshtrack.filters.interface import SensorState
+from meshtrack.filters.lmb.learning.pose import Pose
+from meshtrack.filters.lmb.model import SensorModel
+from meshtrack.network.messages import MAX_PLACES, NOTHING_LEARNT, Learnt
 
-from meshtrack.filters.lmb.grid import cells_of, owners_of
-from meshtrack.filters.lmb.sensor import BLIND_CELL, CLUTTER_CELL, Figures, SensorModel
-from meshtrack.network.messages import MAX_PLACES, Learnt
-
-_APART = 2.5  # cells between two places of clutter that are listed
+_NOTABLE = 0.05  # second detections for each first one
+_HAUNTED = 1.5  # ghosts lately
 
 
-@lru_cache(maxsize=64)
-def learnt_of(model: SensorModel, figures: Figures, sensor: int) -> Learnt:
-    """Only what differs from the stated figures."""
-    stated, size = model.stated, model.sensors.size[model.numbers[sensor]]
-    along, across = np.sqrt(figures.variance[:, sensor]) * (figures.variance != stated.variance)[:, sensor]
-    clear, *_, shaded = figures.detection[:, sensor]
-    dark = (owners_of(figures.blind_map.keys) == sensor).sum() * (BLIND_CELL * model.range[sensor]) ** 2
-    found = {
-        "noise_along": along,
-        "noise_across": across,
-        "bias_along": figures.bias[0, sensor],
-        "bias_across": figures.bias[1, sensor],
-        "detection_probability": clear * (clear != stated.detection[0, sensor]),
-        "detection_in_shadow": shaded * (shaded < clear and shaded != stated.detection[-1, sensor]),
-        "clutter_rate": figures.clutter[sensor] * size * (figures.clutter != stated.clutter)[sensor],
-        "second_detections": figures.seconds[sensor] * (figures.seconds != stated.seconds)[sensor],
-        "blind_share": min(dark / size, 1),
-    }
-    return Learnt(
-        **{name: float(f"{value:.3g}") for name, value in found.items() if value},
-        clutter_places=_places(model, figures, sensor),
-        ghosts=bool(figures.haunted[sensor]),
+def state_of(model: SensorModel, time: float, held: float) -> SensorState:
+    return SensorState(_fault(model) if model.is_faulty(time, held) else "", _learnt(model, time))
+
+
+def _fault(model: SensorModel) -> str:
+    if model.pose.is_wrong:
+        return _disagreement(model.pose)
+    if model.blindness.is_covered:
+        return "it detects none of the targets that others see in its view; is it covered, or behind a wall?"
+    return "it repeats the same frame."
+
+
+def _disagreement(pose: Pose) -> str:
+    if pose.is_mirrored:
+        return "it disagrees with the other sensors, and seems to be mirrored. Is it upside down?"
+    degrees = 5 * round(math.degrees(pose.turned.angle) / 5)
+    side = "left" if degrees > 0 else "right"
+    return (
+        f"it disagrees with the other sensors, and seems to be turned {abs(degrees)} degrees to its {side}."
     )
 
 
-def _places(model: SensorModel, figures: Figures, sensor: int) -> list[list[float]]:
-    """The densest places of clutter."""
-    own = owners_of(figures.clutter_map.keys) == sensor
-    cells = cells_of(figures.clutter_map.keys[own])[np.argsort(-figures.clutter_map.values[0, own])]
-    places: list[list[float]] = []
-    while len(cells) and len(places) < MAX_PLACES:
-        places.append(
-            (model.position[sensor] + cells[0] * CLUTTER_CELL * model.noise_std[sensor]).round(2).tolist()
-        )
-        cells = cells[np.hypot(*(cells - cells[0]).T) > _APART]
-    return places
+def _learnt(model: SensorModel, time: float) -> Learnt:
+    """Only what differs from the stated figures."""
+    sensor, detection, variance = model.sensor, model.detection, model.sensor.sigma * model.sensor.sigma
+    figures = {  # each as it is now, and as it is stated
+        "noise_along": (math.sqrt(model.along.variance), math.sqrt(variance)),
+        "noise_across": (math.sqrt(model.across.variance), math.sqrt(variance)),
+        "bias_along": (model.along.bias, 0.0),
+        "bias_across": (model.across.bias, 0.0),
+        "detection_probability": (detection.clear, sensor.detection_probability),
+        "detection_in_shadow": (detection.shaded, detection.clear * (1 - detection.stated_loss)),
+        "clutter_rate": (model.clutter_rate(time), sensor.clutter_rate),
+        "second_detections": (model.clutter.seconds if model.clutter.seconds > _NOTABLE else 0.0, 0.0),
+        "blind_share": (model.blindness.share(time), 0.0),
+        "period": (model.frames.period, sensor.period),
+    }
+    found = {name: float(f"{now:.3g}") for name, (now, stated) in figures.items() if now != stated}
+    ghosts = model.ghosts.seen(time) > _HAUNTED
+    if not (found or ghosts or model.fixtures):
+        return NOTHING_LEARNT
+    fixtures = sorted(model.fixtures, key=lambda fixture: -fixture.share)[:MAX_PLACES]
+    return Learnt(**found, clutter_places=[[round(f.x, 2), round(f.y, 2)] for f in fixtures], ghosts=ghosts)

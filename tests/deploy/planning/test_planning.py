@@ -169,7 +169,7 @@ def test_the_traffic_estimate_is_near_the_bytes_of_a_run(name, exchange):
     site = site_of((0, 0), (9, 0), filter={"node": name, "exchange": exchange, "learn": False})
     mesh, rng, sizes, first = make_filter(site), np.random.default_rng(0), [], 1_800_000_000
     repeater = Repeater(site)
-    mesh.on_messages = lambda step, sent: sizes.append(
+    mesh.inner.on_messages = lambda step, sent: sizes.append(
         len(encode(Particles("a", step, sent["a"], repeater.again(step))))
     )
     for step in range(first, first + 60):

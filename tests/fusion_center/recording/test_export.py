@@ -6,16 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emulator.commands.track import track
 from fusion_center.recording.commands import export
 from fusion_center.recording.exporting import _on_microseconds
 from fusion_center.recording.recorder import open_recorder
-from meshtrack import Scan
+from meshtrack import Scan, make_filter
 from meshtrack.data.center_log import load_center_log
 from meshtrack.data.data_set import load_data_set
 from meshtrack.errors import InputError
-from meshtrack.filters import make_filter
 from meshtrack.filters.sensing import sensors_of
+from meshtrack.tracking.command import track
 from tests.recordings import SITE, frames_in, plain, record, report_of, snapshots
 
 NOW = 7_190_000_000  # a step at a Unix time

@@ -54,7 +54,7 @@ class Flat:
 def test_jitter_on_the_boundary_gives_one_visit():
     figures = (flat := Flat()).walk([-0.2, 0.1, -0.3, 0.2, -0.4, -0.6, -0.1])
     assert flat.events == [(1, "enter", "moved"), (5, "leave", "moved")]
-    assert figures["zones"]["west"] == {"count": 0, "visits": 1, "mean_dwell": 4, "most": 1}
+    assert figures["zones"]["west"] == {"count": 0, "visits": 1, "mean_dwell": 4, "most": 1, "probability": 0}
 
 
 @pytest.mark.parametrize(("step", "forgiven"), [(5, 2), (1, 2), (0.25, 4), (0.1, 10)])
@@ -97,7 +97,13 @@ def test_a_room_behind_a_wall_is_unknown_without_its_own_sensor_and_nobody_leave
 
     figures = flat.show([at(1, "another")])
     assert [kind for _, kind, _ in flat.events] == ["enter", "leave", "enter"]
-    assert figures["zones"]["west"] == {"count": 1, "visits": 2, "mean_dwell": None, "most": 1}
+    assert figures["zones"]["west"] == {
+        "count": 1,
+        "visits": 2,
+        "mean_dwell": None,
+        "most": 1,
+        "probability": 1,
+    }
 
 
 def test_without_the_wall_the_other_sensor_is_enough():

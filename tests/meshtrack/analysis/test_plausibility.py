@@ -3,11 +3,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from emulator.commands.track import track
 from meshtrack import Scan, Track, make_filter
-from meshtrack.analysis.plausibility import Plausibility, checked
+from meshtrack.analysis.plausibility import Plausibility
 from meshtrack.data.data_set import load_data_set
 from meshtrack.data.track_files import write_data_set
+from meshtrack.tracking.command import track
 from tests.scenes import site_of
 
 
@@ -65,14 +65,6 @@ def test_a_finding_clears_when_the_data_fits_again():
     assert not watch.lines(4)
 
 
-def test_checking_changes_no_track():
-    site, said = site_of((0, 0)), []
-    plain, watched = make_filter(site), checked(site, lambda: make_filter(site), said.append)()
-    for step, scan in enumerate(scans(site, range(30), targets=[(1, 1), (9, 0)])):
-        assert watched.step(step, [scan]) == plain.step(step, [scan])
-    assert said
-
-
 def test_track_warns_once_though_the_fault_returns(tmp_path, capsys):
     site, far = site_of((0, 0)), {"targets": [(9, 0)]}
     write_data_set(
@@ -89,8 +81,11 @@ def test_track_warns_once_though_the_fault_returns(tmp_path, capsys):
 @pytest.mark.parametrize("name", ["three-easy", "street"])
 def test_data_sets_that_fit_their_sites_are_silent(shared_data, name):
     data, said = load_data_set(shared_data / name), []
-    tracker = checked(data.site, lambda: make_filter(data.site, "ms-lmb"), said.append)()
-    assert sum(len(tracker.step(*step)) for step in islice(data.steps(), 80)) > 0
+    tracker, plausibility = make_filter(data.site, "ms-lmb"), Plausibility(data.site)
+    for step, scans in islice(data.steps(), 80):
+        tracks = tracker.step(step, scans)
+        said += plausibility.note(scans, tracks, tracker)
+    assert tracks
     assert not said
 
 

@@ -17,8 +17,8 @@ def test_a_track_file_has_the_documented_columns_and_keeps_unix_times(tmp_path):
     with TrackWriter(path := tmp_path / "new" / "tracks.csv") as writer:
         writer.write([track()])
     assert path.read_text().splitlines() == [
-        "time,track,x,y,vx,vy,existence,cov_xx,cov_xy,cov_yy,at_rest,last_detected",
-        "1740830400.125,a,100,0,0.5,-1.25,0.99,0.01,-2e-07,0.04,0,",
+        "time,track,x,y,vx,vy,existence,cov_xx,cov_xy,cov_yy,at_rest,last_detected,origin_x,origin_y",
+        "1740830400.125,a,100,0,0.5,-1.25,0.99,0.01,-2e-07,0.04,0,,,",
     ]
 
 

@@ -95,9 +95,9 @@ def test_discovery_is_retained_and_repeated_after_either_restart(broker, open_fe
     show(feed, 1)
     broker.listener().wait_for(f"{ROOT}/status", "online")
     late = broker.listener()
-    until(lambda: len(configs(late)) == 23)
+    until(lambda: len(configs(late)) == 27)
     first = configs(late)
-    assert len({json.loads(text)["unique_id"] for text in first.values()}) == 23
+    assert len({json.loads(text)["unique_id"] for text in first.values()}) == 27
     for topic, text in first.items():
         config = json.loads(text)
         assert re.fullmatch(r"homeassistant/(sensor|binary_sensor|event)(/[a-zA-Z0-9_-]+){2}/config", topic)
@@ -126,7 +126,7 @@ def test_only_the_entities_and_topics_of_a_removed_zone_are_deleted(broker, open
     gone = {topic for topic, text in configs(listener).items() if b"gone" in text}
     show(open_feed(mqtt=mqtt, zone=zones("kept")))
     until(lambda: {topic for topic, text in configs(listener).items() if not text} == gone)
-    assert len(gone) == 5
+    assert len(gone) == 6
     until(lambda: not any("/gone/" in topic for topic in retained(listener)))
     assert f"{ROOT}/zones/kept/count" in retained(listener)
 

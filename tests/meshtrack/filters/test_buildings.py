@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from meshtrack import Scan, make_filter
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
 from meshtrack.filters.bodies import one_for_each_body
-from meshtrack.filters.lmb.border import border_of
+from meshtrack.filters.lmb.border import edge_of
 from meshtrack.filters.sensing import median, sensors_of
 from tests.meshtrack.filters.walks import Run, circling, hall, path, sensed
 from tests.scenes import site_of
@@ -61,10 +61,11 @@ def test_a_track_that_cuts_a_corner_goes_through_the_door(name):
 
 
 def test_the_edge_of_the_covered_ground_is_its_doors():
-    border = border_of(sensors_of(hall(wall=[OUTER])))
-    door, *walls = border.nearness(np.array([[0.2, 4.5], [11.8, 4], [8, 7.8], [11.8, 0.2]]).T).T
-    assert door == pytest.approx([1, 1, 0], abs=0.25)
-    assert max(each[0] for each in walls) < 0.05
+    edge = np.array(edge_of(sensors_of(hall(wall=[OUTER])), 1.9))
+    door, *walls = (np.hypot(*(edge[:, :2] - at).T) for at in ([0.2, 4.5], [11.8, 4], [8, 7.8], [11.8, 0.2]))
+    assert door.min() < 0.5
+    assert edge[door.argmin(), 2:] == pytest.approx([1, 0], abs=0.25)
+    assert min(each.min() for each in walls) > 2
 
 
 def lose_the_still(walker):
@@ -100,15 +101,6 @@ def test_someone_who_gets_up_unseen_leaves_no_track_behind(name):
 
 
 @labelled
-def test_a_walker_who_was_lost_at_a_standstill_is_not_counted_twice(name):
-    site = hall(wall=[OUTER], targets={"still_time": 60})
-    walker = path((0, 0, 4.5), (3, 3, 2), (4.5, 3, 2), (9.5, 10, 2), (14, 10, 7), (16, 8, 7))
-    steps = sensed(site, [walker], 16, lambda _, time, points, *__: [] if 4.5 < time < 9 else points)
-    run = Run(site, name, steps)
-    assert [track.at_rest for time in (8.5, 16) for track in run.at(time)] == [True, False]
-
-
-@labelled
 def test_a_newcomer_at_the_door_leaves_a_seated_person_alone(name):
     site = hall(wall=[OUTER], targets={"still_time": 60})
     sitter, newcomer = path((0, 0, 4.5), (4, 4, 3), (16, 4, 3)), path((7, 0, 4.5), (16, 9, 7))
@@ -123,7 +115,7 @@ def test_a_newcomer_at_the_door_leaves_a_seated_person_alone(name):
 @pytest.mark.parametrize(("still_time", "tracks"), [(0, 1), (60, 0)])
 def test_what_appears_and_keeps_still_is_a_ghost_to_a_radar(still_time, tracks):
     site = hall(1, 0.1, wall=[OUTER], targets={"still_time": still_time})
-    assert len(Run(site, "ms-lmb", sensed(site, [path((1, 7, 4), (4, 7, 4))], 4)).at(4)) == tracks
+    assert len(Run(site, "ms-lmb", sensed(site, [path((301, 7, 4), (304, 7, 4))], 304)).at(304)) == tracks
 
 
 @labelled

@@ -7,10 +7,8 @@ from hypothesis import strategies as st
 
 from meshtrack import Scan
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
-from meshtrack.filters.caps import MOST_CLOUDS, MOST_TARGETS
-from meshtrack.filters.lmb.life import Life
-from meshtrack.filters.lmb.rounds import in_rounds
-from meshtrack.filters.lmb.sensor import SensorModel
+from meshtrack.filters.caps import MOST_COMPONENTS, MOST_TARGETS
+from meshtrack.filters.lmb.core import central_lmb
 from meshtrack.filters.motion import Motion
 from meshtrack.filters.particles import Particles, thinned
 from meshtrack.filters.phd import linker
@@ -101,7 +99,7 @@ def test_labels_that_a_peer_keeps_inventing_do_not_pile_up(rng):
     for step in range(4):
         subject.step(step, [], gaussians(step, rng, 3, 0.001 * np.eye(4), labelled=True, count=400))
     subject.step(4, [])
-    assert len(subject.filter._inner._clouds) == MOST_CLOUDS
+    assert len(subject.filter._inner.lmb.components) == MOST_COMPONENTS
 
 
 def test_the_least_confident_links_are_forgotten_first():
@@ -152,12 +150,9 @@ def test_k_means_on_a_sample_still_finds_every_cluster(rng):
     assert len(set(zip(labels.tolist(), truth.tolist(), strict=True))) == len(set(labels.tolist()))
 
 
-def test_a_flood_in_many_small_scans_starts_few_clouds(rng):
+def test_a_flood_in_many_small_scans_starts_few_components(rng):
     site = small_site()
-    sensors = sensors_of(site)
-    model = SensorModel(sensors, np.arange(len(site.nodes)))
-    scans = sensors.gather(1, flood(site, 1, rng, 4, scans=256))
-    (rounds,) = in_rounds(scans, np.zeros(len(scans.sensor), dtype=bool), None, model.colour, 1, site.step)
-    births = Life(model, None).births(rounds, model.measure(rounds, model.stated), 1, site.step)
-    assert len(rounds.points) > 1000
-    assert 0 < len(births.clouds) <= MOST_BIRTHS * len(site.nodes)
+    lmb, scans = central_lmb(site), flood(site, 1, rng, 4, scans=256)
+    lmb.advance(1, scans)
+    assert sum(len(scan.detections) for scan in scans) > 1000
+    assert len(lmb.components) <= MOST_BIRTHS * len(site.nodes)

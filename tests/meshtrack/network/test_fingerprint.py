@@ -34,8 +34,8 @@ def test_only_settings_that_must_agree_differ_and_by_name(change, expected):
 
 def test_the_layout_is_the_documented_one_and_may_grow():
     ours = fingerprint(site(), "a")
-    assert len(ours) == 2 * len(SETTINGS) == 54
-    assert len(encode(Hello("a", 0, ours))) == 61 + len("a")
+    assert len(ours) == 2 * len(SETTINGS) == 58
+    assert len(encode(Hello("a", 0, ours))) == 65 + len("a")
     assert ours[:2] == hashlib.sha256(struct.pack("<d", 1)).digest()[:2]
     assert differences(ours, ours + b"more") == differences(ours, ours[:5]) == []
 

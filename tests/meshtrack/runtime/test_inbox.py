@@ -11,7 +11,8 @@ from meshtrack.network.messages import Hello, Scans
 from meshtrack.network.wire import encode
 from meshtrack.records import Scan
 from meshtrack.runtime.event_loop import EventLoop
-from meshtrack.runtime.inbox import LATE_STEPS, SILENT_STEPS, WINDOW, Inbox
+from meshtrack.runtime.faulty_inbox import FaultyInbox
+from meshtrack.runtime.inbox import LATE_STEPS, SILENT_STEPS, WINDOW
 from meshtrack.site import site_from_document
 
 SITE = site_from_document(
@@ -25,7 +26,7 @@ def rig():
     """An inbox at step 10, with the peers a and b."""
     with closing(Links(SITE)) as links:
         loop, socket = EventLoop(), links.listen(zmq.ROUTER, None, "test")
-        inbox = Inbox(socket, SITE, "ab", [Scans.kind], loop)
+        inbox = FaultyInbox(socket, SITE, "ab", [Scans.kind], loop)
         inbox.expect(10)
         sender = links.dial(zmq.DEALER, {"test": bound_address(socket).removeprefix("tcp://")})
         sender.connect()

@@ -10,10 +10,10 @@ from deploy.boards import choose_boards
 from deploy.calibration.output import write_corrected
 from deploy.calibration.recording import Poses
 from deploy.release import release_files
-from emulator.commands.track import track
 from meshtrack import InputError, load_data_set, load_site
 from meshtrack.analysis.score_command import score
 from meshtrack.site import site_from_document
+from meshtrack.tracking.command import track
 
 SITE = '# ours\n[site]\nnodes = "lists/all.csv"\norigin = { latitude = 0, longitude = 0 }\n'
 

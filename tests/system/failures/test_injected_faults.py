@@ -4,8 +4,8 @@ import signal
 
 import psutil
 
-from emulator.commands.track import track
 from meshtrack.formats.documents import dump_document
+from meshtrack.tracking.command import track
 from tests.system.test_emulation import children_of, is_gone
 
 PAIR = {

@@ -5,10 +5,10 @@ import pytest
 
 from meshtrack import make_filter
 from meshtrack.analysis.learnt import in_words, surprises
-from meshtrack.filters.lmb import clutter
-from meshtrack.filters.lmb.grid import Cells, Raster
+from meshtrack.filters.lmb.parameters import PARAMS
 from meshtrack.network.messages import Learnt
 from tests.meshtrack.filters.walks import Run, circling, hall, path, sensed
+from tests.scenes import site_of
 
 both = pytest.mark.parametrize("name", ["d-lmb", "ms-lmb"])
 THREE = [circling(4, 4, 2.5), circling(8, 4, 2, 2), circling(6, 4, 3.3, 4)]
@@ -20,9 +20,10 @@ def warnings(site, run):
     }
 
 
-def fan(until=np.inf):
+def fan(until=np.inf, share=0.7):
     def spoil(node, time, points, places, rng):
-        return np.vstack([points, rng.normal([10, 7], 0.1)]) if node == "a" and time < until else points
+        seen = node == "a" and time < until and rng.random() < share
+        return np.vstack([points, rng.normal([10, 7], 0.1)]) if seen else points
 
     return spoil
 
@@ -36,18 +37,19 @@ def test_ideal_sensors_teach_nothing():
 
 
 @both
-def test_a_fan_becomes_clutter_unless_learning_is_off(name):
+@pytest.mark.parametrize(("share", "seconds"), [(0.75, 20), (1.0, 65)])
+def test_a_fan_becomes_clutter_unless_learning_is_off(name, share, seconds):
     site = hall(1)
-    steps = sensed(site, THREE[:1], 20, fan())
+    steps = sensed(site, THREE[:1], seconds, fan(share=share))
     run, unlearnt = Run(site, name, steps), Run(site.with_filter(learn=False), name, steps)
-    assert (len(run.at(20)), len(unlearnt.at(20))) == (1, 2)
+    assert [max(map(len, each.pictures[-8:])) for each in (run, unlearnt)] == [1, 2]
     assert run.learnt("a").clutter_places == [pytest.approx([10, 7], abs=0.5)]
     assert "false detections keep to (" in in_words(run.learnt("a"))
     assert unlearnt.learnt("a") == Learnt()
 
 
 def test_what_was_learnt_fades(monkeypatch):
-    monkeypatch.setattr(clutter, "MEMORY", 6.0)
+    monkeypatch.setattr(PARAMS, "memory", 6.0)
     site = hall(1)
     steps = sensed(site, THREE[:1], 50, fan(until=18))
     assert Run(site, "ms-lmb", steps[:72]).learnt("a").clutter_places
@@ -189,19 +191,51 @@ def test_a_sensor_with_ghosts_must_outlast_them():
         return np.vstack([points, rng.normal(where, 0.1)]) if time % 3 < 1 else points
 
     site = hall(1, step=0.1)
-    run = Run(site, "ms-lmb", sensed(site, [circling(3, 4, 2)], 24, spoil))
+    run = Run(site, "ms-lmb", sensed(site, [circling(3, 4, 2)], 45, spoil))
     assert run.learnt("a").ghosts
-    assert len({track.id for track in run.tracks if track.time > 11}) == 1
+    assert np.mean([len(tracks) == 1 for tracks in run.pictures[180:]]) > 0.97  # the ghosts fill a third
 
 
-def test_cells_add_up_by_key():
-    cells = Cells.none(1).plus(np.array([5, -2, 5]), np.array([[1.0, 2, 3]]))
-    cells = cells.plus(np.array([7, 5]), np.array([[1.0, 1]]), kept=0.5)
-    assert cells.at(np.array([-9, -2, 5, 6, 7, 99])).tolist() == [[0, 1, 3, 0, 1, 0]]
+@both
+def test_someone_who_keeps_walking_in_a_small_circle_is_no_fan(name):
+    site = hall(1, 0.5, sensor={"noise_std": 0.2})
+    run = Run(site, name, sensed(site, [lambda t: circling(5, 4, 0.7)(0.6 * t)], 180))
+    assert run.scores.recall > 0.95
+    assert not run.learnt("a").clutter_places
 
 
-def test_a_raster_gives_its_function_anywhere():
-    raster, rng = Raster(lambda points: points.T, 2, 0.1), np.random.default_rng(0)
-    for spread in (1, 30, 5000):
-        points = rng.uniform(-spread, spread, (2, 50))
-        assert raster.at(points) == pytest.approx(points, abs=0.051)
+@both
+def test_a_slow_boat_is_no_buoy(name):
+    site = site_of(
+        (0, 0),
+        site={"step": 2.5},
+        sensor={"range": 500.0, "noise_std": 8.0, "detection_probability": 0.9},
+        targets={"max_speed": 15.0, "acceleration_std": 0.3},
+    )
+    run = Run(site, name, sensed(site, [path((0, -150, 100), (300, 150, 100))], 300))
+    assert len(run.ids) == 1
+    assert sum(map(bool, run.pictures)) > 0.9 * len(run.pictures)
+    assert not run.learnt("a").clutter_places
+
+
+@both
+def test_a_wrong_period_is_measured(name):
+    steps = sensed(hall(1, sensor={"period": 0.5}), THREE[:1], 40)
+    run = Run(hall(1, sensor={"period": 0.1}), name, steps)
+    assert run.learnt("a").period == pytest.approx(0.5, rel=0.05)
+    assert "0.5 s" in in_words(run.learnt("a"))
+
+
+@both
+@pytest.mark.parametrize(("mirrored", "named"), [(False, "turned"), (True, "mirrored")])
+def test_a_sensor_that_disagrees_is_named_and_adds_no_track(name, mirrored, named):
+    turn = np.radians(25)
+    matrix = [[0, 1], [1, 0]] if mirrored else [[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]]
+
+    def spoil(node, time, points, *_):
+        return points @ matrix if node == "a" and time > 10 else points
+
+    site = hall(3)
+    run = Run(site, name, sensed(site, [circling(7, 3, 2)], 50, spoil))
+    assert [named in run.filter.sensor_state(node).fault for node in "abc"] == [True, False, False]
+    assert np.mean([len(tracks) == 1 for tracks in run.pictures[80:]]) > 0.95

@@ -1,4 +1,4 @@
-"""The arguments and options that several of these commands share."""
+"""The arguments and options that ``track`` shares with the emulator's commands."""
 
 from pathlib import Path
 from typing import Annotated, get_args
@@ -33,5 +33,21 @@ ExchangeOption = Annotated[
         metavar="FORM",
         autocompletion=lambda: list(get_args(Exchange)),
         help="How nodes with a PHD filter tell each other of targets. Default: the site's.",
+    ),
+]
+FaultsOption = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE", help="A fault script: a TOML file of [[fault]] tables, which add to a scenario's own."
+    ),
+]
+LossOption = Annotated[
+    float, Option(metavar="SHARE", help="Lose this share of the messages, from 0 to 1, at random.")
+]
+ArrivedOption = Annotated[
+    bool,
+    Option(
+        "--as-arrived",
+        help="Replay recorded delays: hand each scan over at the time in the detections' 'arrival' column.",
     ),
 ]

@@ -1,15 +1,13 @@
 """A filter over recorded or simulated detections, in one process: what ``track`` and ``compare`` share."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, Protocol
 
-from emulator.faults.schedule import Schedule
-from emulator.faults.script import Entry
-from meshtrack.analysis.plausibility import checked
+from meshtrack.analysis.plausibility import Announcer, Plausibility
 from meshtrack.data.arrivals import as_arrived
 from meshtrack.data.center_log import CENTER_LOG_FILE, CenterLog, load_center_log
 from meshtrack.data.data_set import (
@@ -23,9 +21,8 @@ from meshtrack.data.data_set import (
     site_beside,
     table_in,
 )
-from meshtrack.data.track_files import read_truth
 from meshtrack.errors import InputError
-from meshtrack.filters import FilterLike, is_central, make_filter
+from meshtrack.filters import FilterLike, is_central, make_bare_filter
 from meshtrack.filters.interface import Tracker
 from meshtrack.filters.smoothing import Stepped, smoothed
 from meshtrack.formats.documents import dump_document
@@ -33,15 +30,44 @@ from meshtrack.formats.sources import ENDINGS, Source, as_source
 from meshtrack.formats.table import Rows
 from meshtrack.formats.text import refuse_to_overwrite
 from meshtrack.records import Scan, Track
-from meshtrack.site import SiteLike, load_site
+from meshtrack.site import Site, SiteLike, load_site
+from meshtrack.tracking.tracker import make_filter
+
+Steps = Iterable[tuple[int, list[Scan]]]
 
 
 @dataclass(frozen=True)
 class Input:
     data: DataSet
     folder: Path | None = None  # if all its scans are a folder's own, which may have a center's log
-    faults: Sequence[Entry] = ()  # of a scenario
+    faults: Sequence[Any] = ()  # of a scenario
     drawn_truth: Rows | None = None  # likewise
+
+
+class Emulation(Protocol):
+    """What a run needs of the emulator: scenarios, and faults, which only it can read."""
+
+    def draw(
+        self,
+        source: Any,
+        site: SiteLike | None,
+        seed: int,
+        measurements: Path | None,
+        save_data: Path | None,
+        protect: Callable[..., None],
+    ) -> Input: ...
+
+    def script(self, faults: Path | None, loss: float) -> Sequence[Any]: ...
+
+    def under_faults(
+        self, script: Sequence[Any], site: Site, numbers: range, steps: Steps, name: str | None, seed: int
+    ) -> Iterator[list[Track]]: ...
+
+
+def emulation() -> Emulation:
+    """Loaded by name, and only for the runs that need it."""
+    found: Emulation = resolve_name("emulator.rehearsal")
+    return found
 
 
 def open_input(
@@ -79,20 +105,7 @@ def open_input(
         protect(table if isinstance(table, Path) else None)
         found = Input(_bare(table, site))
     else:
-        from emulator import scenario  # loads scipy's splines, which a data set can do without
-
-        scenario.is_scenario(source)  # for its message about a missing file
-        loaded = scenario.load_scenario(source)
-        protect(*loaded.files)
-        with TemporaryDirectory(prefix="meshtrack-") as scratch:
-            folder = save_data or Path(scratch)
-            for file in FILES:
-                if (folder / file).exists():
-                    raise InputError(f"{folder / file}: already exists; choose a new folder for --save-data")
-            scenario.open_source(source, seed, folder)
-            protect(*(folder / file for file in FILES))
-            data = replace(load_data_set(folder, site=site, measurements=measurements), truth_file=None)
-            found = Input(data, None, loaded.faults, read_truth(folder / TRUTH_FILE))
+        found = emulation().draw(source, site, seed, measurements, save_data, protect)
     protect(*found.data.site.files)
     return found
 
@@ -126,7 +139,7 @@ class Run:
         smooth: bool = False,
         arrived: bool = False,
         all_scans: bool = False,
-        script: Sequence[Entry] = (),
+        script: Sequence[Any] = (),
     ) -> None:
         self._data, self._name, self._seed = given.data, name, seed
         self._smooth, self._arrived, self._script = smooth, arrived, [*given.faults, *script]
@@ -148,27 +161,32 @@ class Run:
         if not self._script:
             run = self._stepped()
             return smoothed(self.site, run) if self._smooth else (list(tracks) for _, _, tracks, _ in run)
-        from emulator.faults.in_process import track_under  # loads the agent, for its deadlines
-
         if isinstance(self._name, type):
             raise InputError("to run under faults, a filter must be registered and given by its name")
-        schedule = Schedule(self._script, self.site, self._data.step_range, self._seed)
         steps = as_arrived(self._data) if self._arrived else self._data.steps()
-        return track_under(schedule, steps, self._name, self._seed)
+        return emulation().under_faults(
+            self._script, self.site, self._data.step_range, steps, self._name, self._seed
+        )
 
     def _stepped(self) -> Iterator[Stepped]:
-        new_filter = checked(self.site, lambda: make_filter(self.site, self._name, seed=self._seed), _warn)
-        self.tracker = tracker = new_filter()
+        plausibility, announcer = Plausibility(self.site), Announcer(_warn)
+        self.tracker = tracker = make_filter(self.site, self._name, seed=self._seed)
+
+        def is_idle() -> bool:
+            return tracker.is_idle() and plausibility.is_idle()
+
         steps: Iterator[tuple[int, list[Scan], bool]]
         if self._log:
             steps = self._log.follow(self._data)
         else:
-            plain = as_arrived(self._data) if self._arrived else busy_steps(self._data, tracker.is_idle)
+            plain = as_arrived(self._data) if self._arrived else busy_steps(self._data, is_idle)
             steps = ((step, scans, False) for step, scans in plain)
         for step, scans, afresh in steps:
             if afresh:
-                self.tracker = tracker = new_filter()
-            yield step, scans, tracker.step(step, scans), tracker
+                tracker.begin_afresh(make_bare_filter(self.site, self._name, self._seed))
+            tracks = tracker.step(step, scans)
+            announcer.tell(plausibility.note(scans, tracks, tracker))
+            yield step, scans, tracks, tracker
 
 
 def _warn(text: str) -> None:

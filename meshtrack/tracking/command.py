@@ -9,15 +9,21 @@ from rich.console import Console
 from rich.progress import track as with_progress
 from typer import Option
 
-from emulator.commands.options import ExchangeOption, SiteOption, SmoothOption, SourceArgument
-from emulator.faults.options import ArrivedOption, FaultsOption, LossOption
-from emulator.faults.script import entries_from_options
-from emulator.tracking import Run, open_input
 from meshtrack.analysis.learnt import summary
 from meshtrack.data.track_writer import FORMATS, TrackWriter, track_format
 from meshtrack.filters import filter_names
 from meshtrack.formats.text import STANDARD_OUTPUT, refuse_to_overwrite
 from meshtrack.records import Track
+from meshtrack.tracking.options import (
+    ArrivedOption,
+    ExchangeOption,
+    FaultsOption,
+    LossOption,
+    SiteOption,
+    SmoothOption,
+    SourceArgument,
+)
+from meshtrack.tracking.runs import Run, emulation, open_input
 
 
 def track(
@@ -91,7 +97,7 @@ def track(
     """
     kind = track_format(out, kind)
     refuse_to_overwrite(out, [faults])
-    script = entries_from_options(faults, loss)
+    script = emulation().script(faults, loss) if faults or loss else ()
     given = open_input(source, site, seed, measurements=measurements, save_data=save_data, out=out)
     run = Run(given, name, seed, exchange, smooth=smooth, arrived=arrived, all_scans=all_scans, script=script)
     pictures: Iterable[list[Track]] = run.pictures()

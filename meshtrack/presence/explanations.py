@@ -1,0 +1,167 @@
+"""Whose a new track is: a known person's, a newcomer's, or nobody's.
+
+Each explanation has a weight: the rate at which it makes such a track, for each second and square metre.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+from meshtrack.presence.episodes import Episode
+from meshtrack.presence.layout import Layout
+from meshtrack.presence.parameters import PARAMS
+from meshtrack.presence.people import Kind, Occupants, Person, Place
+from meshtrack.presence.rooms import Rooms
+
+_WIDE = 3.0  # times the spread of a seat, for those who have shifted
+_OVERLAPPING = 0.02  # the share of new tracks that begin before the old one has ended
+_LATE = 0.05  # likewise, that begin some way into a walk
+_LOST = 0.4  # seconds without a detection, from which a track may have lost its walker to a new one
+_ASTRAY = 4.0  # metres
+_DOOR_SIZE = 2.0  # square metres in front of a door
+_WALK_SHARE = 0.25  # of people's tracks; the others are stirs
+_SAME_TRACK = 10.0  # how much likelier someone is if the filter has kept their label
+_BRIEF = 3.0  # seconds, within which stirs and ghosts end
+_BODY = 0.25  # metres from a wall to the middle of someone who sits against it
+
+
+@dataclass
+class Explanation:
+    known: dict[Person, dict[Place, float]] = field(
+        default_factory=dict
+    )  # the rate from each place, if there
+    arrival: float = 0.0  # someone who has come in
+    stranger: float = 0.0  # someone who was here, unknown
+    thing: float = 0.0  # something that stirs, and will do so again
+    nobody: float = 0.0
+
+    def weight_of(self, person: Person) -> float:
+        return sum([rate * person.places[place] for place, rate in self.known[person].items()])
+
+
+def explain(episode: Episode, people: list[Person], layout: Layout, rooms: Rooms) -> Explanation:
+    found, travel = Explanation(), episode.travel / layout.scale
+    moved = _WALK_SHARE + (1 - _WALK_SHARE) * math.exp(
+        -travel / 0.5
+    )  # of people's tracks, those that get so far
+    _weigh_known(found, episode, people, layout, moved)
+    _weigh_newcomers(found, episode, layout, rooms, moved)
+    found.nobody = _weigh_nobody(episode, layout, rooms)
+    return found
+
+
+def _weigh_known(
+    found: Explanation, episode: Episode, people: list[Person], layout: Layout, moved: float
+) -> None:
+    for person in people:
+        liking = moved * (person.human if episode.is_walk else 1.0)
+        liking *= (
+            _SAME_TRACK if person.track == episode.track.id and episode.began < person.detected + 5 else 1.0
+        )
+        rates = {p: liking * rate for p in person.places if (rate := _rate(episode, person, p, layout.scale))}
+        if rates:
+            found.known[person] = rates
+    if episode.is_walk:  # whoever is surely nearby is likelier to have shifted, than a doubtful one to exist
+        occupants = Occupants(found.known, layout)
+        for person, rates in found.known.items():
+            sure = person.existence * person.human + 0.2
+            for place in rates:
+                rates[place] *= max(occupants.vacancy(place, person, sure), PARAMS.unmasked)
+
+
+def _weigh_newcomers(
+    found: Explanation, episode: Episode, layout: Layout, rooms: Rooms, moved: float
+) -> None:
+    """Only what the filter has reported, and what has lasted a little, can be new."""
+    if not episode.was_reported:
+        return
+    scale, lasted = layout.scale, episode.duration + episode.travel / layout.scale / 2
+    belief = episode.belief**2 * (1 - math.exp(-lasted * lasted))
+    coming = [
+        _at_door(door.distance, scale) * (1.0 if episode.recedes_from(door) else PARAMS.lost)
+        for door in episode.start.doors
+        if door.region.outside
+    ]
+    found.arrival = belief * PARAMS.arrivals * max(coming, default=0.0) * (1.0 if episode.is_walk else 0.3)
+    found.stranger = belief * moved * rooms.unknown_near(episode.start) / PARAMS.stir_time
+    stirring = math.exp(-episode.travel / scale / PARAMS.ghost_travel)
+    found.thing = belief * stirring * PARAMS.moving_things / (PARAMS.stir_time * scale * scale)
+    may_last = episode.is_present or episode.is_walk or episode.duration > _BRIEF
+    if may_last and rooms.was_unwatched(layout.region_of(episode.start.cell), episode.began):
+        # It was going on already. What lasts is likelier to be caught so than what is brief.
+        found.stranger, found.thing = 20 * found.stranger, 10 * found.thing
+    elif not episode.is_walk:  # people stir briefly
+        found.stranger *= 0.4 + 0.6 * math.exp(-((episode.duration / 4) ** 2))
+    if not episode.is_walk and found.stranger > 0.1 * found.thing:
+        clearance = layout.clearance(episode.last.x, episode.last.y)
+        found.stranger *= min(max(clearance / _BODY - 0.5, 0.05), 1.0)
+
+
+def _weigh_nobody(episode: Episode, layout: Layout, rooms: Rooms) -> float:
+    """A ghost, a walker's reflection, or a second track of a walker."""
+    travel, area, young = episode.travel / layout.scale, layout.scale**2, math.exp(-episode.duration / 3)
+    getting_so_far = math.exp(-travel / PARAMS.ghost_travel) + PARAMS.far_ghosts * young * math.exp(
+        -travel / 2
+    )
+    rate = rooms.false_tracks(layout.region_of(episode.start.cell)) * getting_so_far
+    reflecting = math.exp(-travel / (PARAMS.reflection_travel * (4 - 3 * episode.belief)))
+    rate += PARAMS.reflections / area * episode.accompanied / episode.steps * reflecting
+    here = episode.last.x, episode.last.y
+    beside = [math.dist(here, (place.x, place.y)) for place in episode.apart if place.leader is not None]
+    if beside:
+        rate += (
+            PARAMS.duplicates
+            / area
+            * young
+            * math.exp(-((min(beside) / layout.scale / PARAMS.seat) ** 2) / 2)
+        )
+    return (
+        rate * (1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(travel, episode.duration / 4), 1))
+        + 1e-15
+    )
+
+
+def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float:
+    """At which someone who is at that place begins a track where this one began."""
+    if place.kind is Kind.ROOM:
+        doors = [door for door in episode.start.doors if door.region.hideout == place.region.hideout]
+        return (
+            _at_door(doors[0].distance, scale) / (PARAMS.stay_time / (6 if episode.is_walk else 1))
+            if doors
+            else 0.0
+        )
+    distance = math.dist(episode.origin, (place.x, place.y))
+    if place.kind is Kind.ASTRAY:
+        return _normal(distance, _ASTRAY * scale) / (
+            PARAMS.stir_time if episode.is_walk else place.quiet_time
+        )
+    if place.kind is Kind.TRACK:
+        if not episode.is_walk:
+            return 0.0
+        if person is not place.leader:  # one of two who have made one echo
+            return _seat(episode.apart.get(place, math.inf), scale) / PARAMS.stir_time
+        if place.since > episode.detected - _LOST:
+            return 0.0
+    if distance > 3 * _WIDE * PARAMS.seat * scale and place.since < episode.began:
+        return 0.0
+    near = _seat(episode.nearest(place), scale) + _OVERLAPPING * _seat(episode.overlap(place), scale)
+    near += _LATE * _normal(episode.behind(place), PARAMS.seat * scale)
+    silence = min(place.silence, 4 * PARAMS.stir_time if episode.is_walk else PARAMS.longest_silence)
+    return near / (PARAMS.stir_time + silence)
+
+
+def _seat(distance: float, scale: float) -> float:
+    spread = PARAMS.seat * scale
+    return (1 - PARAMS.pottering) * _normal(distance, spread) + PARAMS.pottering * _normal(
+        distance, _WIDE * spread
+    )
+
+
+def _at_door(distance: float, scale: float) -> float:
+    spread = PARAMS.doorway * scale
+    near = 0.9 * math.exp(-((distance / spread) ** 2) / 2) + 0.1 * math.exp(-((distance / spread) ** 2) / 8)
+    return near / (_DOOR_SIZE * scale * scale)
+
+
+def _normal(distance: float, spread: float) -> float:
+    squared = (distance / spread) ** 2
+    return math.exp(-squared / 2) / (2 * math.pi * spread * spread) if squared < 20 else 0.0

@@ -1,0 +1,91 @@
+"""What presence knows of each region: whether it is watched, its unknown people, and its false tracks."""
+
+import math
+from collections.abc import Collection, Iterable
+
+from meshtrack.presence.layout import Layout, Region, Survey
+from meshtrack.presence.parameters import PARAMS
+from meshtrack.presence.people import Kind, Place
+
+_WATCHED = 0.7  # of a region, or of its doors
+_MEMORY = 3600.0  # seconds, of false tracks
+_PRIOR = 2.0  # false tracks that the usual rate is worth
+_AT_ONCE = 1.5  # seconds after its sensors began, within which a track was going on already
+_SMALLEST = 8.0  # square metres: a smaller room is as likely to hold someone
+
+
+class Rooms:
+    """Whoever is unknown stirs or comes out sooner or later, so their number falls as a room is watched."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self.regions = layout, [region for region in layout.regions if not region.outside]
+        self.watched_for = dict.fromkeys(self.regions, 0.0)  # seconds, less what outages have undone
+        self._resumed = dict.fromkeys(self.regions, math.inf)  # when it came to be watched, if it is
+        self._false = dict.fromkeys(self.regions, 0.0)  # tracks lately
+        self._exposure = dict.fromkeys(self.regions, 0.0)  # and the seconds in which they were counted
+        self._cells = layout.watched(())
+
+    def watch_with(self, working: Collection[str], now: float) -> None:
+        self._cells = self._layout.watched(working)
+        for region in self.regions:
+            is_watched = len(region.lookouts) and self._cells[region.lookouts].mean() >= _WATCHED
+            self._resumed[region] = min(self._resumed[region], now) if is_watched else math.inf
+
+    def is_watched(self, place: Place) -> bool:
+        if place.kind is Kind.SEAT and self._cells[place.cell]:
+            return True
+        return self._resumed.get(place.region, math.inf) < math.inf
+
+    def was_unwatched(self, region: Region, time: float) -> bool:
+        """Just before that time."""
+        return time < self._resumed.get(region, -math.inf) + _AT_ONCE < math.inf
+
+    def age(self, seconds: float, blackout: bool) -> None:
+        for region in self.regions:
+            if blackout or self._resumed[region] == math.inf:
+                # The share of the ignorance at a start grows again, as anyone may come in.
+                ignorance = 1 - (1 - self._ignorance(region)) * math.exp(-seconds / (2 * PARAMS.outage_time))
+                self.watched_for[region] = self._time_scale(region) * (1 / ignorance - 1)
+            else:
+                self.watched_for[region] += seconds
+                kept = math.exp(-seconds / _MEMORY)
+                self._false[region] *= kept
+                self._exposure[region] = kept * self._exposure[region] + seconds
+
+    def _time_scale(self, region: Region) -> float:
+        return PARAMS.stir_time if region.seen else 5 * PARAMS.stir_time
+
+    def _ignorance(self, region: Region) -> float:
+        return 1 / (1 + self.watched_for[region] / self._time_scale(region))
+
+    def _density(self, region: Region) -> float:
+        return (
+            PARAMS.unknown_people * self._ignorance(region) + PARAMS.least_unknown
+        ) / self._layout.scale**2
+
+    def unknown_in(self, regions: Iterable[Region]) -> float:
+        """The number of people to expect there, beside the known."""
+        regions = list(regions)
+        size = sum(region.size for region in regions)
+        expected = sum(self._density(region) * region.size for region in regions)
+        return expected * max(_SMALLEST * self._layout.scale**2 / size, 1.0) if size else 0.0
+
+    def unknown_near(self, start: Survey) -> float:
+        """For each square metre where a track began. A door nearby may let them out of an unseen room too."""
+        near = [
+            self._layout.region_of(start.cell),
+            *(door.region for door in start.doors if door.distance < 1),
+        ]
+        return max(
+            [self._density(region) for region in near if not region.outside], default=PARAMS.least_unknown
+        )
+
+    def false_tracks(self, region: Region) -> float:
+        """A second and square metre."""
+        usual = PARAMS.false_tracks / self._layout.scale**2
+        exposure = self._exposure.get(region, 0.0) * region.size
+        return (self._false.get(region, 0.0) + _PRIOR) / (exposure + _PRIOR / usual)
+
+    def count_false(self, region: Region, chance: float) -> None:
+        if region in self._false:
+            self._false[region] += chance

@@ -1,0 +1,103 @@
+"""People stay until they leave, and what is not known is shown as doubt."""
+
+import pytest
+
+from meshtrack import InputError
+from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
+from tests.meshtrack.presence.homes import BATH, COMING, LIVING, Lived, day, home
+
+
+@pytest.mark.parametrize("name", [*NODE_FILTERS, *CENTRAL_FILTERS])
+def test_someone_who_sits_keeps_their_id_until_they_leave(name):
+    site = home()
+    lived = Lived(site, day(site, 100, [*COMING, (80, 3, 1.5), (82, 3, 3), (86, 0, 4)]), name)
+    (coming,), (seated,), (going,) = (lived.tracks[time] for time in (15, 79, 84))
+    assert coming.id == seated.id == going.id
+    assert (coming.at_rest, seated.at_rest, going.at_rest) == (False, True, False)
+    assert (seated.x, seated.y) == pytest.approx((3, 1.5), abs=0.7)
+    assert not lived.tracks[100]
+    assert lived.zone(100, "living").visits == 1
+
+
+@pytest.mark.parametrize("zones", [[], [LIVING], [LIVING, BATH]])
+def test_a_sleeper_is_kept_for_an_hour_with_any_zones(zones):
+    site = home(zones)
+    lived = Lived(site, day(site, 3600, [*COMING, (3600, 3, 1.5)]))
+    assert {len(tracks) for time, tracks in lived.tracks.items() if time > 14} == {1}
+
+
+def test_a_room_with_no_sensor_is_counted_at_its_door():
+    site = home()
+    visit = [
+        *COMING[:2],
+        (17, 5.5, 4.3),
+        (19, 7.5, 4.4),
+        (20, 8, 4.5),
+        (200, 8, 4.5),
+        (203, 5.5, 4.3),
+        (207, 3, 2),
+    ]
+    lived = Lived(site, day(site, 215, [*visit, (215, 3, 2)]))
+    assert [lived.zone(time, name).count for time in (150, 215) for name in ("living", "bath")] == [
+        0,
+        1,
+        1,
+        0,
+    ]
+    assert lived.tracks[150][0].id == lived.tracks[215][0].id
+
+
+def test_a_zones_own_still_time_ends_the_rest():
+    site = home([LIVING | {"still_time": 30}, BATH])
+    lived = Lived(site, day(site, 60, [*COMING, (60, 3, 1.5)]))
+    assert [len(lived.tracks[time]) for time in (40, 55)] == [1, 0]
+
+
+@pytest.mark.parametrize(("is_exit", "left"), [(False, 1), (True, 0)])
+def test_whoever_vanishes_in_an_exit_has_left(is_exit, left):
+    stairs = {"name": "stairs", "polygon": [[2, 0.5], [4, 0.5], [4, 2.3], [2, 2.3]], "exit": is_exit}
+    site = home([LIVING, stairs])
+    assert len(Lived(site, day(site, 40, COMING)).tracks[40]) == left
+
+
+def test_a_start_with_no_memory_is_doubtful_until_the_room_has_long_been_quiet():
+    site = home()
+    lived = Lived(site, day(site, 3600))
+    assert 0.2 < lived.zone(5, "living").probability < 0.8
+    assert lived.zone(3600, "living").probability < 0.05
+
+
+def test_an_outage_in_which_someone_could_have_left_gives_doubt():
+    site = home()
+    steps = day(site, 330, [*COMING, (330, 3, 1.5)])
+    outage = [(step, [] if 30 < site.time_of(step) < 320 else scans) for step, scans in steps]
+    assert Lived(site, steps).zone(330, "living").probability > 0.9
+    assert 0.1 < Lived(site, outage).zone(330, "living").probability < 0.85
+
+
+def test_an_owner_corrects_a_count():
+    site = home()
+    steps = day(site, 50, [*COMING, (50, 3, 1.5)])
+    lived = Lived(site, steps[:120])
+    lived.tracker.presence.correct("living", 0)
+    lived.tracker.presence.correct("bath", 2)
+    lived.live(steps[120:])
+    assert [lived.zone(time, name).count for time in (30, 50) for name in ("living", "bath")] == [1, 0, 0, 2]
+    for zone, count, words in [("livin", 1, "did you mean"), ("bath", -1, "from 0 to")]:
+        with pytest.raises(InputError, match=words):
+            lived.tracker.presence.correct(zone, count)
+
+
+def test_someone_who_slipped_away_unseen_is_in_time_no_longer_counted():
+    site = home()
+    lived = Lived(site, day(site, 7200, COMING, [(30, 3, 4), (33, 0, 4)]))
+    assert not lived.tracks[7200]
+
+
+def test_an_entry_counts_at_a_line_just_inside_the_door():
+    site = home(line=[{"name": "door", "points": [[0.5, 5], [0.5, 3]]}])
+    walks = [
+        [(t, 0, 4), (t + 2, 3, 4), (t + 4, 3, 2), (t + 6, 3, 4), (t + 9, 0, 4)] for t in range(10, 170, 20)
+    ]
+    crossings = Lived(site, day(site, 170, *walks)).counts[170].as_dict()["lines"]["door"]
+    assert min(crossings["in"], crossings["out"]) >= 7
