@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import (
+    ablation,
     accuracy,
     calibration,
     cluster,
@@ -28,6 +29,7 @@ from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
 
 PARTS = {
     "accuracy": accuracy,
+    "ablation": ablation,
     "stonesoup": comparison,
     "similari": sort,
     "agent": agent,
