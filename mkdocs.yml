@@ -66,6 +66,7 @@ nav:
   - Explanation:
       - explanation/architecture.md
       - explanation/filters.md
+      - explanation/presence.md
       - explanation/bound.md
       - explanation/failures.md
       - explanation/limits.md
