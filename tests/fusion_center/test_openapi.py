@@ -1,13 +1,12 @@
 """Real answers, good and bad, over HTTPS, against the server's own OpenAPI document."""
 
-import io
 import ssl
+import zlib
 from contextlib import ExitStack
 from dataclasses import replace
 
 import httpx
 import pytest
-from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
@@ -30,8 +29,10 @@ from tests.waiting import until
 jsonschema = pytest.importorskip("jsonschema")
 
 TOKEN = "0123456789abcdef"
-Image.new("L", (1, 1)).save(_picture := io.BytesIO(), "PNG")
-PNG = _picture.getvalue()
+PNG = b"\x89PNG\r\n\x1a\n" + b"".join(
+    (len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4)
+    for chunk in (b"IHDR\0\0\0\1\0\0\0\1\x08\0\0\0\0", b"IDAT" + zlib.compress(bytes(2)), b"IEND")
+)
 DOCUMENT = {
     "node": [{"id": "a", "position": [0, 0]}, {"id": "far", "position": [50, 0]}],
     "zone": [{"name": n, "polygon": [[x, 0], [x + 4, 0], [x, 4]]} for n, x in (("seen", 0), ("blind", 50))],
