@@ -15,6 +15,7 @@ from PIL import Image, ImageDraw
 from playwright.sync_api import expect
 
 from meshtrack import load_site
+from meshtrack.formats.documents import dump_document
 from meshtrack.site import site_from_document
 from tests.browser.editing import Editor
 from tests.browser.pages import is_inked
@@ -157,6 +158,30 @@ def test_from_an_empty_folder_and_a_picture_to_right_room_counts(page, start, tm
     nodes = load_site(file).nodes.values()
     assert [node.sensor.mirrored for node in nodes] == [True, False]
     assert np.degrees([node.heading for node in nodes]) == pytest.approx([140, 285], abs=5)
+
+
+def test_a_mirrored_radar_is_named_in_the_banner_and_can_still_have_its_walk_test(page, start, tmp_path):
+    nodes = [
+        {"id": "sofa", "position": [0, 0], "heading": 45},
+        {"id": "tv", "position": [5, 0], "heading": 315},
+        {"id": "shelf", "position": [2.5, 5.5], "heading": 180},
+    ]
+    site = {"site": {"step": 0.25}, "sensor": {"driver": "esphome"}, "filter": {"node": "d-lmb"}}
+    site["targets"] = {"acceleration_std": 1.0, "max_speed": 2.5}
+    truth = site | {"node": [nodes[0] | {"sensor": {"mirrored": True}}, *nodes[1:]]}
+    with home(site_from_document(truth)) as people:
+        wired = [node | {"sensor": {"port": people.ports[node["id"]]}} for node in nodes]
+        (file := tmp_path / "site.toml").write_text(dump_document(site | {"node": wired}))
+        editor = Editor(page, start("run", file, "--edit", "--http", "0"))
+        people.walk("owner", *[(0.7, 3.5), (1, 1.5), (4, 1), (4, 1.8), (1.5, 3.5)] * 15, wait=False)
+        expect(page.locator("#banner")).to_contain_text("disagrees with the other sensors")
+        expect(page.locator("#banner")).to_contain_text("Sensor sofa")
+        page.get_by_label("Set up").check()
+        page.locator("#sensor-list button", has_text="Not counted").click()
+        editor.press("Walk test")
+        editor.click((1, 3))
+        expect(page.locator("#hint")).to_contain_text("Stay there")
+        assert editor.program.finish(signal.SIGTERM) == 0
 
 
 def test_behind_a_prefix_a_radar_is_chosen_and_a_broker_is_tried(page, start, free_address, tmp_path):

@@ -55,7 +55,7 @@ export function placedScans(node, pose) {
     ({ at, points: points.map((point) => toSite(mounted ? pose : (running ?? { position: pose.position, heading: 0 }), point)) }));
 }
 
-/** @param {DrawnNode} node @returns {{text: string, tone: string, reason?: string}} */
+/** @param {DrawnNode} node @returns {{text: string, tone: string, reason?: string, isScanning?: boolean}} */
 export function statusOf(node) {
   const lacksPort = !sensorValue(node, "port") && !["feed", "replay"].includes(sensorValue(node, "driver"));
   if (lacksPort) return { text: "No address yet", tone: "warn" };
@@ -63,10 +63,11 @@ export function statusOf(node) {
   const { answer, health, heard } = sightOf(node) ?? {};
   const current = answer?.node !== undefined && performance.now() - heard < STALE ? health : null;
   const reason = answer?.mistake ?? answer?.fault ?? (current?.sensor === "down" && current.state !== "lost" && current.sensor_reason);
-  if (reason) return { text: "Not connected", tone: "bad", reason };
-  if (answer?.unsaved) return { text: "Connects when you save", tone: "muted" };
   const scans = answer?.rate ?? (current?.state !== "lost" && current?.scan_rate);
-  return scans ? { text: `Connected · ${rate(scans)}`, tone: "good" } : { text: "Connecting…", tone: "muted" };
+  // One that disagrees with the others still scans, and is the one that needs a walk test.
+  if (reason) return { text: scans ? "Not counted" : "Not connected", tone: "bad", reason, isScanning: Boolean(scans) };
+  if (answer?.unsaved) return { text: "Connects when you save", tone: "muted" };
+  return scans ? { text: `Connected · ${rate(scans)}`, tone: "good", isScanning: true } : { text: "Connecting…", tone: "muted" };
 }
 
 function note(sight, points, pose) {

@@ -37,7 +37,7 @@ function describe({ heading, mirrored, agreeing }) {
 export function standAt(place) {
   const { walk } = state;
   if (walk.standing) return;
-  if (statusOf(node()).tone !== "good") walk.said = "The sensor is not connected. Tap again when it is.";
+  if (!statusOf(node()).isScanning) walk.said = "The sensor is not connected. Tap again when it is.";
   else {
     const from = performance.now() + SETTLING;
     walk.standing = { place, detections: [], from, latest: from };
