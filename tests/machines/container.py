@@ -147,3 +147,8 @@ def test_a_volume_that_cannot_be_written_is_explained(image, tmp_path):
     command = image.command("start", image.volume(tmp_path / "roots", app=True), environment, app=False)
     done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert (done.returncode, "must be writable by user 1000" in done.stderr) == (2, True), done.stderr
+
+
+def test_its_filter_is_compiled(image, tmp_path):
+    command = image.command("version", image.volume(tmp_path / "volume", app=False), {}, app=False)
+    assert "compiled filter" in subprocess.run(command, capture_output=True, text=True, timeout=300).stdout

@@ -1,9 +1,13 @@
 """People stay until they leave, and what is not known is shown as doubt."""
 
+import numpy as np
 import pytest
 
-from meshtrack import InputError
+from deploy.planning.survey import survey, warnings_of
+from meshtrack import InputError, Track
+from meshtrack.analysis.counts import Tally
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
+from meshtrack.network.messages import Health
 from tests.meshtrack.presence.homes import BATH, COMING, LIVING, Lived, day, home
 
 
@@ -101,3 +105,25 @@ def test_an_entry_counts_at_a_line_just_inside_the_door():
     ]
     crossings = Lived(site, day(site, 170, *walks)).counts[170].as_dict()["lines"]["door"]
     assert min(crossings["in"], crossings["out"]) >= 7
+
+
+@pytest.mark.parametrize("gap", [0.5, 1.6, 6.0])
+def test_a_walker_who_is_unreported_in_a_doorway_still_crosses_its_line(gap):
+    site = home(still_time=0, line=[{"name": "door", "points": [[3, 0], [3, 5]]}])
+    tally = Tally(site, settled=True)
+    for step in range(1, 60):
+        time = site.time_of(step)
+        x = 1.5 if time < 3 else 4.5 if time > 3 + gap else None
+        tracks = [] if x is None else [Track(time, "walker", x, 2, 1, 0, 1, (1, 0, 1))]
+        counts = tally.update(time, tracks, {"a": Health()})
+    assert counts.as_dict()["lines"]["door"] == {"in": 1, "out": 0}
+
+
+@pytest.mark.parametrize(("still_time", "count"), [(0, None), (43200, 0)])
+def test_a_room_seen_as_a_sliver_is_unknown_unless_it_is_counted_at_its_door(still_time, count):
+    node = {"id": "a", "position": [0.2, 0.2], "heading": 50}
+    site = home(still_time=still_time, node=[node])
+    assert site.seen_share("a", np.array([[6.3, 4.6], [8, 2]])).tolist() == [1, 0]
+    lived = Lived(site, day(site, 10))
+    assert (lived.zone(10, "living").count, lived.zone(10, "bath").count) == (0, count)
+    assert any("'bath'" in line for line in warnings_of(survey(site))) == (count is None)

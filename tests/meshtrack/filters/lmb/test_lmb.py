@@ -15,6 +15,7 @@ from meshtrack.filters.lmb.parameters import PARAMS
 from meshtrack.filters.lmb.update import Update
 from meshtrack.filters.lmb.views import Measurement, view_of
 from meshtrack.filters.mesh import joint_picture
+from tests.meshtrack.filters.walks import Run, circling, hall, sensed
 from tests.scenes import mesh_step, nodes_of, scans_of, site_of
 
 both = pytest.mark.parametrize("name", ["d-lmb", "ms-lmb"])
@@ -188,3 +189,50 @@ def test_two_labels_of_one_target_merge_under_the_older(exchange, rng):
     for step in range(8, 14):
         _, reports = mesh_step(site, nodes, step, scans_of(site, step, [3.5, 0], rng))
         assert [track.id for track in joint_picture(reports)] == ["a-0-0"]
+
+
+@both
+def test_particles_change_no_track(name):
+    few, many = (hall(filter={"particles": count}) for count in (10, 5000))
+    steps = sensed(few, [circling(4, 4, 2.5)], 10)
+    assert Run(few, name, steps).tracks == Run(many, name, steps).tracks != []
+
+
+@both
+def test_a_late_scan_moves_no_id_to_another_target(name):
+    site, rng = site_of((0, 0), site={"step": 0.25}, sensor={"noise_std": 0.1}), np.random.default_rng(0)
+    tracker, one, other = make_filter(site, name), [2.0, 1.0], [-2.0, 1.0]
+    sides = {}
+    for step in range(1, 12):
+        scans = [Scan(0.2, "a", [one]) if step == 1 else Scan(step / 4, "a", rng.normal([one, other], 0.05))]
+        for track in tracker.step(step, scans + [Scan(0.1, "a", [other])] * (step == 6)):
+            sides.setdefault(track.id, set()).add(track.x > 0)
+    assert sorted(map(sorted, sides.values())) == [[False], [True]]
+
+
+@both
+def test_a_full_scan_is_no_miss(name):
+    places = [[3, 2], [6, 5], [9, 2]]
+
+    def tracked(**sensor):
+        site, rng = hall(1, 0.1, sensor=sensor, filter={"learn": False}), np.random.default_rng(0)
+        tracker = make_filter(site, name)
+        for step in range(1, 41):  # the third is crowded out from step 20 on
+            seen = [places[(step + k) % 3] for k in (0, 1)] if step < 20 else places[:2]
+            tracks = tracker.step(step, [Scan(step / 10, "a", rng.normal(seen, 0.1))])
+        return len(tracks)
+
+    assert (tracked(slots=2), tracked()) == (3, 2)
+
+
+@both
+def test_a_sure_detection_starts_a_track_sooner_than_a_doubtful_one(name):
+    def first_step(score):
+        tracker, rng = make_filter(hall(1, 0.1, sensor={"clutter_rate": 3.0}), name), np.random.default_rng(0)
+        for step in range(1, 200):
+            seen = rng.normal([[6, 4]], 0.1)[: step > 50]
+            if tracker.step(step, [Scan(step / 10, "a", seen, [score] * len(seen))]):
+                return step
+        return 200
+
+    assert first_step(0.95) < first_step(0.1)
