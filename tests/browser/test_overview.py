@@ -337,3 +337,17 @@ def test_it_works_in_firefox(serve, tmp_path_factory):
         page.goto(url)
         until(lambda: text("#count-live") == "2")
     assert page.faults == []
+
+
+@pytest.mark.usefixtures("site")
+def test_doubt_is_shown_and_a_count_can_be_corrected(page, serve, tmp_path):
+    told, home = [], site_from_document(DOCUMENT | {"targets": {"still_time": 600}}, tmp_path / "site.toml")
+    url, show = serve(home, correct=lambda *correction: told.append(correction))
+    show(1, [replace(SITTER, existence=0.7)])
+    page.goto(url)
+    expect(page.locator("#zones .doubtful")).to_contain_text("70% occupied")
+    page.locator("#zones .doubtful").click()
+    page.get_by_label("People really in east/2").fill("2")
+    page.get_by_role("button", name="Correct", exact=True).click()
+    expect(page.locator("#correction-report")).to_have_text("Corrected.")
+    assert told == [("east/2", 2)]

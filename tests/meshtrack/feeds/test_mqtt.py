@@ -238,3 +238,15 @@ def test_a_center_removes_its_nodes_devices_and_they_remove_its(broker, open_fee
         until(lambda: all(map(is_own, retained(listener))), lambda: retained(listener))
         feed.close()
     assert len(retained(listener)) > 10
+
+
+def test_home_assistant_can_correct_a_count(broker, open_feed):
+    broker.start()
+    listener = broker.listener()
+    feed = open_feed(mqtt={"address": broker.address}, zone=zones("bed"), targets={"still_time": 600})
+    show(feed)
+    listener.wait_for(f"{ROOT}/status", "online")
+    (number,) = until(lambda: [text for topic, text in configs(listener).items() if "/number/" in topic])
+    for payload in ("many", "2.0"):
+        listener.client.publish(json.loads(number)["command_topic"], payload, qos=1)
+    assert until(feed.corrections) == [("bed", 2)]
