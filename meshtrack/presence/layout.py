@@ -5,6 +5,7 @@ are all seen or all unseen. Walls part regions. Unseen ground from which one can
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -109,6 +110,16 @@ class Layout:
         for name in working:
             seen[self._views.get(name, [])] = True
         return seen
+
+    def poses(self) -> dict[str, tuple[float, float, float, bool]]:
+        """Of its sensors: x, y, the heading, and whether it is mirrored."""
+        nodes = [self._site.nodes[name] for name in self._views]
+        return {n.id: (n.position[0], n.position[1], n.heading, n.sensor.mirrored) for n in nodes}
+
+    def home_of(self, name: str) -> tuple[str, ...] | None:
+        """The zones of most of what a sensor sees."""
+        seen = Counter(self.region_of(cell).zones for cell in self._views[name].tolist())
+        return max(seen, key=seen.__getitem__, default=None)
 
     def survey(self, x: float, y: float) -> Survey:
         """A search outwards through the seen cells, which notes the first of each unseen region."""

@@ -41,10 +41,11 @@ class SavedRoom(_Part):
 class Saved(_Part):
     people: list[SavedPerson] = Field(max_length=1000)
     rooms: list[SavedRoom]
+    poses: dict[str, tuple[Metres, Metres, float, bool]] = {}
 
 
-def saved_from(household: Household, now: float) -> Saved:
-    """Someone who is walking is saved as half seated there, and half astray."""
+def saved_from(household: Household, layout: Layout, now: float) -> Saved:
+    """Someone who is walking is saved as probably seated there, and else astray."""
     people = []
     for person in household.people:
         places = []
@@ -69,11 +70,16 @@ def saved_from(household: Household, now: float) -> Saved:
     rooms = [
         {"x": r.middle[0], "y": r.middle[1], "watched": s} for r, s in household.rooms.watched_for.items()
     ]
-    return Saved.model_validate({"people": people, "rooms": rooms})
+    return Saved.model_validate({"people": people, "rooms": rooms, "poses": layout.poses()})
 
 
 def restore(saved: Saved, household: Household, layout: Layout) -> None:
-    """On a clock that reads 0 at the time of saving."""
+    """On a clock that reads 0 at the time of saving.
+
+    A sensor whose pose has since been corrected had put people in wrong places, so those are astray.
+    """
+    moved = [name for name, pose in layout.poses().items() if saved.poses.get(name, pose) != pose]
+    seen, homes = layout.watched(moved), {layout.home_of(name) for name in moved}
     for room in saved.rooms:
         if (region := layout.region_of(layout.cell_at(room.x, room.y))) in household.rooms.watched_for:
             household.rooms.watched_for[region] = room.watched
@@ -83,7 +89,8 @@ def restore(saved: Saved, household: Household, layout: Layout) -> None:
         for place in each.places:
             cell = layout.cell_at(place.x, place.y)
             if not (region := layout.region_of(cell)).outside:
-                kind = Kind.ASTRAY if place.kind == "astray" else Kind.SEAT if region.seen else Kind.ROOM
+                astray = place.kind == "astray" or seen[cell] or region.zones in homes
+                kind = Kind.ASTRAY if astray else Kind.SEAT if region.seen else Kind.ROOM
                 person.add(
                     Place(kind, place.x, place.y, cell, region, -each.unseen, place.silence),
                     place.probability / total,

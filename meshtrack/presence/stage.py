@@ -112,7 +112,7 @@ class Presence:
             raise InputError(f"expected a count from 0 to {MOST_CORRECTED}")
 
     def saved(self) -> Saved:
-        return saved_from(self._household, self._now)
+        return saved_from(self._household, self._layout, self._now)
 
     def restore(self, saved: Saved, seconds: float) -> list[str]:
         """Before the first step: go on from what was saved so long ago. Gives the ids of the people."""

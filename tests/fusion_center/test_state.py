@@ -51,3 +51,12 @@ def test_a_damaged_or_stale_file_gives_a_warning_and_doubt(tmp_path, caplog, spo
     file.write_text(spoil(file.read_text()))
     assert 0.1 < restarted(tmp_path, now).zone(45, "living").probability < 0.9
     assert words in caplog.text
+
+
+@pytest.mark.usefixtures("seated")
+def test_whom_a_sensor_placed_before_its_heading_was_corrected_is_in_doubt(tmp_path):
+    lived = Lived(home(node=[{"id": "a", "position": [5.9, 0.1], "heading": 325}]), [])
+    State(tmp_path, {"center": lived.tracker.presence}, 35.0)
+    lived.live(STEPS[140:])
+    assert not lived.tracks[45]
+    assert 0.3 < lived.zone(45, "living").probability < 0.9

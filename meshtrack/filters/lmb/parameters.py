@@ -37,7 +37,7 @@ class Parameters:
     longest_gap: float = 4.5  # seconds of unseen ground across which a target keeps its label
     lingering: float = 0.1  # the existence that a lost track keeps at first: all sensors may lose it at once
     lingering_time: float = 1.0  # seconds in which that fades by e
-    one_place: float = 1.0  # the squared Mahalanobis distance within which a new track is an older one
+    one_place: float = 2.0  # the squared Mahalanobis distance within which a new track is an older one
     pruning: float = 0.05  # of the existence at birth: a fixed floor would end every birth in heavy clutter
     least_existence: float = 1e-3  # of a track, and the highest floor of any component
 

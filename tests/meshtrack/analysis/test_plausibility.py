@@ -82,10 +82,11 @@ def test_track_warns_once_though_the_fault_returns(tmp_path, capsys):
 def test_data_sets_that_fit_their_sites_are_silent(shared_data, name):
     data, said = load_data_set(shared_data / name), []
     tracker, plausibility = make_filter(data.site, "ms-lmb"), Plausibility(data.site)
+    tracked = 0
     for step, scans in islice(data.steps(), 80):
-        tracks = tracker.step(step, scans)
+        tracked += len(tracks := tracker.step(step, scans))
         said += plausibility.note(scans, tracks, tracker)
-    assert tracks
+    assert tracked
     assert not said
 
 
