@@ -12,7 +12,7 @@ class Parameters:
     walk: float = 0.8  # metres from its start, from which a track can move someone to another place
     ghost_travel: float = 0.35  # metres in which the number of false tracks that get so far falls by e
     reflection_travel: float = 0.7  # likewise of those that accompany a walker
-    false_tracks: float = 4e-4  # a second and square metre, until a room's own rate is known
+    false_tracks: float = 1.5e-3  # a second and square metre, as of a cheap radar, until a room has its own
     reflections: float = 2.5e-3  # likewise, while someone walks
     duplicates: float = 1e-2  # likewise: second tracks of one walker, right beside the first
     far_ghosts: float = 0.02  # the share of brief false tracks that leap for metres
