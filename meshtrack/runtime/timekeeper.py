@@ -70,7 +70,7 @@ class Timekeeper:
         self._notice_jump(now)
         self._peers = {name: peer for name, peer in self._peers.items() if now - peer.heard < _FORGOTTEN}
         self.offsets = {name: self._certain_offset(peer, now) for name, peer in self._peers.items()}
-        self.agreeing = {name for name, p in self._peers.items() if abs(self._lead(p)) <= self._tolerance}
+        self.agreeing = {name for name, peer in self._peers.items() if self._agrees(peer, now)}
         trusted = {name: offset for name, offset in self.offsets.items() if not self._peers[name].last.wrong}
         rivals = {name: offset for name, offset in trusted.items() if abs(offset) > self._tolerance}
         margin = self._our_side() - self._their_side(rivals)
@@ -114,6 +114,12 @@ class Timekeeper:
 
     def _lead(self, peer: _Peer) -> float:
         return min(max(max(peer.epochs) - self._epoch, -MAX_TIME), MAX_TIME)
+
+    def _agrees(self, peer: _Peer, now: float) -> bool:
+        """By either end's measurement, as a stall spoils only that of the one who stalled."""
+        theirs = peer.last.leads.get(self._name, math.inf) if now - self._jumped >= _UNSETTLED else math.inf
+        lead = self._lead(peer)
+        return abs(lead) <= self._tolerance or (lead < 0 and abs(theirs) <= self._tolerance)
 
     def _certain_offset(self, peer: _Peer, now: float) -> float:
         """The offset nearest to zero that both ends' measurements allow."""

@@ -88,6 +88,19 @@ def test_a_step_begun_on_a_wrong_clock_stays_spoilt_when_the_clock_is_corrected(
     )
 
 
+def test_one_that_stalls_keeps_its_side_against_a_stray_clock(monkeypatch):
+    town = Town(monkeypatch, "ab ac", c=HOURS)
+    town.run()
+    a, b = town.keepers["a"], town.keepers["b"]
+    queued = [over_the_wire(b.message("b", 0)) for _ in range(6)]
+    town.now += 5 * STEP
+    for message in queued:
+        a.hear("b", message)
+    a.hear("c", Clock("c", 0, town.clocks["c"](), None, 0, False, {}))
+    a.judge()
+    assert (a.agreeing, a.fault) == ({"b"}, "")
+
+
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(st.lists(st.floats(0, 100), min_size=1, max_size=12))
 def test_no_delay_makes_a_good_clock_look_bad(delays):

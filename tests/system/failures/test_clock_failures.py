@@ -47,6 +47,7 @@ def test_whoever_is_hours_off_says_so_publishes_nothing_and_rejoins(tmp_path):
         good, center = [mesh.start(name) for name in "ab"], mesh.start("center")
         for member in (*good, center):
             member.reach(began)
+        mesh.settle("ab")  # one that has not heard the other yet is alone against the stray
         stray = mesh.start("c", offset=-HOURS)
         for member, offset in [(stray, -HOURS), (stray, HOURS), (center, HOURS), (center, -HOURS)]:
             member.ail(offset=offset)
