@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 
-from meshtrack.presence.layout import Door, Layout, Region
+from meshtrack.presence.layout import Door, Layout
 from meshtrack.presence.parameters import PARAMS
 from meshtrack.presence.people import Kind, Person, Place
 from meshtrack.records import Track
@@ -26,18 +26,15 @@ class Episode:
     ) -> None:
         self._layout, self.origin, self.began = layout, origin, now
         self.start = layout.survey(*origin)
-        self.track = self.last = track  # as it is now, and as it was at its latest detection
-        self.detected = now  # on presence's clock
+        self.track = self.last = track  # as it is now, and as it was at its latest detection that counts
+        self.detected = now  # on presence's clock; any detection
         self.is_reported = self.is_present = False  # by the filter, in this step: as a track, or at all
         self.was_reported = False
-        self.belief = track.existence  # the filter's, at the latest detection
-        self.travel = min(2 * track.existence, 1) * math.dist(
-            origin, (track.x, track.y)
-        )  # the furthest from its start
-        self.steps, self.accompanied = (
-            1,
-            int(any(other.is_walking for other in others)),
-        )  # in which it was detected; and of those, while another walked
+        self.belief = track.existence  # the filter's, at that detection
+        # The furthest from its start.
+        self.travel = min(2 * track.existence, 1) * math.dist(origin, (track.x, track.y))
+        self.steps = 1  # with a detection that counts
+        self.accompanied = int(any(other.is_walking for other in others))  # those in which another walked
         self.apart = {each.place: math.hypot(each.last.x - track.x, each.last.y - track.y) for each in others}
         self.path = [(now, track.x, track.y)]
         self._x, self._y = track.x, track.y
@@ -57,6 +54,11 @@ class Episode:
         return self.travel > far or (self.travel > far / 2 and not self.is_present and self.is_leaving())
 
     @property
+    def is_faint(self) -> bool:
+        """It has not been detected twice in a row, like most tracks that scattered clutter makes."""
+        return self.steps == 1
+
+    @property
     def is_walking(self) -> bool:
         speed = math.hypot(self.last.vx, self.last.vy)
         return self.is_reported and speed > _WALKING * self._layout.scale
@@ -66,13 +68,16 @@ class Episode:
         return self.detected - self.began
 
     def follow(self, track: Track, now: float, accompanied: bool) -> None:
-        """Take a later step's track."""
-        self.track = track
-        if track.last_detected is not None and track.last_detected == self.last.last_detected:
+        """Take a later step's track. A lone detection after a gap may be clutter, and does not move it."""
+        before, self.track = self.track, track
+        if track.last_detected is not None and track.last_detected == before.last_detected:
             return
-        share = 1 - math.exp((self.detected - now) / _SMOOTHING)
+        gap, self.detected = now - self.detected, now
+        if gap > self._layout.in_a_row:
+            return
+        share = 1 - math.exp(-gap / _SMOOTHING)
         self._x, self._y = self._x + share * (track.x - self._x), self._y + share * (track.y - self._y)
-        self.last, self.detected, self.belief, self._ending = track, now, track.existence, None
+        self.last, self.belief, self._ending = track, track.existence, None
         # The longer something has jittered, the further it has got by chance.
         distance = math.dist(self.origin, (self._x, self._y)) / (1 + math.log1p(self.duration / 10) / 2)
         self.travel = max(self.travel, distance)
@@ -80,12 +85,8 @@ class Episode:
         if not self.is_settled and len(self.path) < _PATH_POINTS:
             self.path.append((now, track.x, track.y))
         place = self.place
-        place.x, place.y, place.since, place.cell = (
-            track.x,
-            track.y,
-            now,
-            self._layout.cell_at(track.x, track.y),
-        )
+        place.x, place.y, place.since = track.x, track.y, now
+        place.cell = self._layout.cell_at(track.x, track.y)
         place.region = self._layout.region_of(place.cell)
 
     def nearest(self, place: Place) -> float:
@@ -138,8 +139,8 @@ class Episode:
 
     def seat(self) -> Place:
         """Where it was last detected."""
-        place = self.place
-        region: Region = place.region
-        return Place(
-            Kind.SEAT if region.seen else Kind.ROOM, place.x, place.y, place.cell, region, self.detected
-        )
+        x, y, region = self._x, self._y, self.place.region
+        if self._layout.region_of(self._layout.cell_at(x, y)) is not region:
+            x, y = self.place.x, self.place.y
+        kind = Kind.SEAT if region.seen else Kind.ROOM
+        return Place(kind, x, y, self._layout.cell_at(x, y), region, self.place.since)

@@ -14,6 +14,7 @@ from meshtrack.presence.rooms import Rooms
 
 _WIDE = 3.0  # times the spread of a seat, for those who have shifted
 _OVERLAPPING = 0.02  # the share of new tracks that begin before the old one has ended
+_HANDOVER = 1.5  # seconds for which they overlap: two tracks that go on side by side are two people
 _LATE = 0.05  # likewise, that begin some way into a walk
 _LOST = 0.4  # seconds without a detection, from which a track may have lost its walker to a new one
 _ASTRAY = 4.0  # metres
@@ -97,12 +98,13 @@ def _weigh_newcomers(
 
 
 def _weigh_nobody(episode: Episode, layout: Layout, rooms: Rooms) -> float:
-    """A ghost, a walker's reflection, or a second track of a walker."""
+    """A ghost, a walker's reflection, a second track of a walker, or scattered clutter."""
     travel, area, young = episode.travel / layout.scale, layout.scale**2, math.exp(-episode.duration / 3)
     getting_so_far = math.exp(-travel / PARAMS.ghost_travel) + PARAMS.far_ghosts * young * math.exp(
         -travel / 2
     )
-    rate = rooms.false_tracks(layout.region_of(episode.start.cell)) * getting_so_far
+    region = layout.region_of(episode.start.cell)
+    rate = rooms.false_tracks(region, False) * getting_so_far
     reflecting = math.exp(-travel / (PARAMS.reflection_travel * (4 - 3 * episode.belief)))
     rate += PARAMS.reflections / area * episode.accompanied / episode.steps * reflecting
     here = episode.last.x, episode.last.y
@@ -114,10 +116,10 @@ def _weigh_nobody(episode: Episode, layout: Layout, rooms: Rooms) -> float:
             * young
             * math.exp(-((min(beside) / layout.scale / PARAMS.seat) ** 2) / 2)
         )
-    return (
-        rate * (1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(travel, episode.duration / 4), 1))
-        + 1e-15
-    )
+    rate *= 1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(travel, episode.duration / 4), 1)
+    # Scattered clutter gets far easily, but seldom for long.
+    scattered = rooms.false_tracks(region, True) / PARAMS.faint * PARAMS.lucky ** (episode.steps - 1)
+    return rate + scattered + 1e-15
 
 
 def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float:
@@ -145,6 +147,7 @@ def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float
         return 0.0
     near = _seat(episode.nearest(place), scale) + _OVERLAPPING * _seat(episode.overlap(place), scale)
     near += _LATE * _normal(episode.behind(place), PARAMS.seat * scale)
+    near *= math.exp(min(episode.began + _HANDOVER - place.since, 0.0) / _HANDOVER)
     silence = min(place.silence, 4 * PARAMS.stir_time if episode.is_walk else PARAMS.longest_silence)
     return near / (PARAMS.stir_time + silence)
 

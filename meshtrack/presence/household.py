@@ -68,7 +68,7 @@ class Household:
         walker.places = {place: (1 - real) * chance for place, chance in before.items()}
         walker.add(episode.place, real)
         walker.human, walker.detected, walker.track = 1.0, episode.detected, name
-        self.rooms.count_false(self._layout.region_of(episode.start.cell), 1 - real)
+        self.rooms.count_false(self._layout.region_of(episode.start.cell), episode.is_faint, 1 - real)
         return walker
 
     def _take_company(self, episode: Episode, walker: Person, real: float, has_come_in: bool) -> None:
@@ -102,9 +102,11 @@ class Household:
                 )
         speed = math.hypot(last.vx, last.vy) / self._scale
         for other in others:
-            distance = math.hypot(other.last.x - last.x, other.last.y - last.y) / self._scale
             if other.is_settled and other.is_walking and seat in ways:
-                merged = ways[seat] * min(speed, 0.8) * math.exp(-distance * distance / 2)
+                then, lag = other.last, other.last.time - last.time
+                apart = math.hypot(then.x - lag * then.vx - last.x, then.y - lag * then.vy - last.y)
+                odds = PARAMS.merging * (speed + 0.3) * math.exp(-((apart / self._scale / PARAMS.echo) ** 2) / 2)
+                merged = ways[seat] * odds / (1 + odds)
                 ways[seat], ways[other.place] = ways[seat] - merged, merged
         for person in self.people:
             if (along := person.places.pop(episode.place, None)) is not None:
@@ -151,7 +153,7 @@ class Household:
             person = self.newcomer(name, episode.detected)
             person.add(seat, new / total)
             person.human, person.track = 1 - found.thing / new, episode.track.id
-        self.rooms.count_false(self._layout.region_of(episode.start.cell), found.nobody / total)
+        self.rooms.count_false(self._layout.region_of(episode.start.cell), episode.is_faint, found.nobody / total)
 
     def _shift(self, person: Person, rates: dict[Place, float], seat: Place, episode: Episode) -> None:
         """Move someone's seat to where they have stirred."""

@@ -16,6 +16,8 @@ class Parameters:
     reflections: float = 2.5e-3  # likewise, while someone walks
     duplicates: float = 1e-2  # likewise: second tracks of one walker, right beside the first
     far_ghosts: float = 0.02  # the share of brief false tracks that leap for metres
+    faint: float = 0.1  # the share of people's tracks that are never detected twice in a row
+    lucky: float = 0.25  # the chance that a track of scattered clutter gets one more detection in a row
     filter_doubt: float = 0.05  # the chance that a track is false though the filter is sure of it
 
     # People
@@ -28,6 +30,8 @@ class Parameters:
     together: float = 2.5  # metres within which a track may so be anyone's
     unmasked: float = 0.03  # what is left of a doubtful person's claim on a track beside a sure one
     company: float = 0.05  # the chance that two who are together make one echo
+    echo: float = 0.6  # metres: the spread of the distance at which they do
+    merging: float = 5.0  # the odds of that against a stop, for a walker at 1 m/s who is lost right beside another
     straying: float = 1e-5  # a second, to somewhere else unseen, so that no state is ever impossible
     slipping_out: float = 3e-6  # likewise out of the site
     outage_time: float = 120.0  # as stir_time, for getting up while no sensor works

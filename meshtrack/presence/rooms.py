@@ -21,7 +21,7 @@ class Rooms:
         self._layout, self.regions = layout, [region for region in layout.regions if not region.outside]
         self.watched_for = dict.fromkeys(self.regions, 0.0)  # seconds, less what outages have undone
         self._resumed = dict.fromkeys(self.regions, math.inf)  # when it came to be watched, if it is
-        self._false = dict.fromkeys(self.regions, 0.0)  # tracks lately
+        self._false = {region: [0.0, 0.0] for region in self.regions}  # tracks lately: others, and faint ones
         self._exposure = dict.fromkeys(self.regions, 0.0)  # and the seconds in which they were counted
         self._cells = layout.watched(())
 
@@ -49,7 +49,7 @@ class Rooms:
             else:
                 self.watched_for[region] += seconds
                 kept = math.exp(-seconds / _MEMORY)
-                self._false[region] *= kept
+                self._false[region] = [kept * count for count in self._false[region]]
                 self._exposure[region] = kept * self._exposure[region] + seconds
 
     def _time_scale(self, region: Region) -> float:
@@ -80,12 +80,13 @@ class Rooms:
             [self._density(region) for region in near if not region.outside], default=PARAMS.least_unknown
         )
 
-    def false_tracks(self, region: Region) -> float:
-        """A second and square metre."""
+    def false_tracks(self, region: Region, faint: bool) -> float:
+        """A second and square metre. No faint ones are expected until more than one has been seen."""
         usual = PARAMS.false_tracks / self._layout.scale**2
         exposure = self._exposure.get(region, 0.0) * region.size
-        return (self._false.get(region, 0.0) + _PRIOR) / (exposure + _PRIOR / usual)
+        count = self._false[region][faint] if region in self._false else 0.0
+        return (max(count - 1, 0.0) if faint else count + _PRIOR) / (exposure + _PRIOR / usual)
 
-    def count_false(self, region: Region, chance: float) -> None:
+    def count_false(self, region: Region, faint: bool, chance: float) -> None:
         if region in self._false:
-            self._false[region] += chance
+            self._false[region][faint] += chance

@@ -207,8 +207,8 @@ class Presence:
     def _end(self, name: str) -> None:
         episode = self._episodes.pop(name)
         episode.is_present = False
-        if episode.last.last_detected is not None:
-            self._ended[name] = episode.last.last_detected
+        if episode.track.last_detected is not None:
+            self._ended[name] = episode.track.last_detected
         if not (episode.is_settled or episode.is_refuted):
             if episode.is_walk:
                 self._settle(episode, self._explain(episode))
