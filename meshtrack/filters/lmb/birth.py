@@ -9,7 +9,7 @@ import math
 from meshtrack.filters.lmb.bernoulli import Bernoulli
 from meshtrack.filters.lmb.course import Course
 from meshtrack.filters.lmb.gaussian import Gaussian
-from meshtrack.filters.lmb.ground import Ground
+from meshtrack.filters.lmb.ground import Coverage, Ground
 from meshtrack.filters.lmb.model import SensorModel
 from meshtrack.filters.lmb.parameters import PARAMS
 from meshtrack.filters.lmb.shapes import length
@@ -18,10 +18,10 @@ from meshtrack.filters.sensing import OUTLIER_VARIANCE
 
 
 def weigh_background(
-    measurements: list[Measurement], model: SensorModel, ground: Ground, time: float
+    measurements: list[Measurement], model: SensorModel, coverage: Coverage, time: float
 ) -> None:
     """Set the intensities of all that could have made each detection, besides the known components."""
-    sensor, frames = model.sensor, model.frames
+    sensor, frames, ground = model.sensor, model.frames, coverage.ground
     clutter, age = model.clutter_rate(time) / sensor.size, time - frames.first
     unnoticed = PARAMS.present_at_start * math.exp(-sensor.detection_probability * age / frames.period)
     for each in measurements:
@@ -34,8 +34,9 @@ def weigh_background(
         targets *= sensor.passed(x, y, 1e-6) * each.score_ratio
         if targets == 0:
             continue
-        ghosts = PARAMS.ghost_share * max(clutter, sensor.clutter_rate / sensor.size)
-        ghosts += model.ghosts.intensity(x, y, time, age, frames.beat) * frames.period
+        ghosts = model.ghosts.intensity(x, y, time, age, frames.beat) * frames.period
+        if not coverage.has_other(model.index, x, y):  # elsewhere the others' misses end a ghost
+            ghosts += PARAMS.ghost_share * max(clutter, sensor.clutter_rate / sensor.size)
         scale = min(PARAMS.most_birth_odds * clutter / targets, 1.0)
         each.newborn, each.newborn_ghost = scale * targets, scale * ghosts
         each.background += each.newborn + each.newborn_ghost

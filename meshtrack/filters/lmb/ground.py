@@ -107,6 +107,14 @@ class Coverage:
         """Among them are all that have the place within their ``reach``."""
         return self._near.get(cell_of(x, y, self._side), _NONE)
 
+    def has_other(self, besides: int, x: float, y: float) -> bool:
+        """Whether another sensor sees a place, and looks at least half as often."""
+        for index in self.near(x, y):
+            other = self.sensors[index]
+            if index != besides and other.period <= 2 * self.sensors[besides].period and other.depth(x, y) >= 0:
+                return True
+        return False
+
     def depth(self, x: float, y: float, enough: float) -> float:
         """In the view that holds a place best, within the area. The search ends at a depth that is enough."""
         deepest = -1e300

@@ -53,8 +53,8 @@ class Parameters:
     most_score_odds: float = 10.0  # that one score adds or takes: a detector errs alike in the next frame
 
     # Ghosts
-    ghost_share: float = 0.002  # of false detections, those that begin a run, until the real rate is known
-    ghost_life: float = 2.0  # times the span of the ghosts so far, or beats: the scale of Rayleigh lifetimes
+    ghost_share: float = 0.003  # of false detections, those that begin a run, until the real rate is known
+    ghost_life: float = 2.5  # times the span of the ghosts so far, or beats: the scale of Rayleigh lifetimes
     ghost_flicker: float = 0.5  # of the detection probability, to which a ghost's falls in a few beats
     oldest_ghost: float = 10.0  # beats: a longer track is not counted as one, however it ends
     excused_ghosts: float = 1.5  # so many may have been targets that were lost
