@@ -1,6 +1,6 @@
 # The Home Assistant app. The Supervisor builds the Dockerfile with nothing but this file's folder, so it is here.
 name: meshtrack
-version: "0.2.0"
+version: "0.3.0"
 slug: meshtrack
 description: Counts the people in each room, from radars such as the LD2450
 arch: [aarch64, amd64]
