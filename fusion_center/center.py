@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from fusion_center.contacts import Contacts
+from fusion_center.mesh_picture import mesh_picture
 from fusion_center.watchlist import Watchlist
 from meshtrack.analysis.counts import Counts
 from meshtrack.analysis.plausibility import Plausibility
 from meshtrack.compiling import is_compiled
 from meshtrack.feeds.published import counted_source
 from meshtrack.filters.interface import Tracker
-from meshtrack.filters.mesh import joint_picture
 from meshtrack.network.fingerprint import CENTER, Agreement, describe
 from meshtrack.network.messages import NOTHING_LEARNT, Health, Hello, Learnt, Report, Watch
 from meshtrack.presence import Presence
@@ -150,12 +150,7 @@ class Center:
 
     def _mesh_picture(self, step: int, reports: Mapping[str, Report], scans: Sequence[Scan]) -> list[Track]:
         faulty = {name for name, report in reports.items() if report.health.sensor != "ok"}
-        return self.presence["mesh"].step(
-            step,
-            joint_picture({name: report.tracks for name, report in reports.items()}),
-            joint_picture({name: report.brief for name, report in reports.items()}),
-            {scan.node for scan in scans} - faulty,
-        )
+        return mesh_picture(self.presence["mesh"], step, reports, {scan.node for scan in scans} - faulty)
 
     def health(self) -> Health:
         return Health(

@@ -10,8 +10,8 @@ from emulator.cluster.injection import Injector
 from emulator.cluster.processes import Cluster
 from emulator.cluster.switching import switch_in_lockstep, switch_in_real_time
 from emulator.faults.schedule import Schedule, Steps
+from fusion_center.mesh_picture import mesh_picture
 from meshtrack.data.data_set import DataSet
-from meshtrack.filters.mesh import joint_picture
 from meshtrack.presence import Presence
 from meshtrack.records import Scan, Track
 from meshtrack.runtime.emulator_link import LOCKSTEP_ALLOWANCE
@@ -119,10 +119,5 @@ def _collect(cluster: Cluster, presence: Presence, step: int, shift: int) -> Pic
         results[child.node] = child.results.get(step, Result())
         child.results = {later: kept for later, kept in child.results.items() if later > step}
     center, nodes = results.get(None, Result()), {n: each for n, each in results.items() if n is not None}
-    mesh = presence.step(
-        step,
-        joint_picture({node: each.tracks for node, each in nodes.items()}),
-        joint_picture({node: each.brief for node, each in nodes.items()}),
-        [node for node, each in nodes.items() if each.looked],
-    )
+    mesh = mesh_picture(presence, step, nodes, [node for node, each in nodes.items() if each.looked])
     return Pictures(*([replace(track, time=then) for track in each] for each in (mesh, center.tracks)))

@@ -1,18 +1,24 @@
 """A filter under faults, in one process. It gives the tracks of a cluster in lockstep."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from emulator.faults.deliveries import Network
 from emulator.faults.schedule import Conditions, Schedule, Steps
+from fusion_center.mesh_picture import mesh_picture
 from meshtrack.filters import is_central, make_node_filter
 from meshtrack.filters.interface import RunningNode, Tracker
-from meshtrack.filters.mesh import joint_picture
 from meshtrack.network.messages import Particles, Report, Scans
 from meshtrack.network.repeats import Collector, Repeater
 from meshtrack.presence import Presence
 from meshtrack.records import Scan, Track, by_node
 from meshtrack.site import Site
 from meshtrack.tracking.tracker import make_filter
+
+
+class _Owned(NamedTuple):
+    tracks: Sequence[Track]
+    brief: Sequence[Track]
 
 
 class _Senders:
@@ -61,9 +67,9 @@ class FaultyMesh:
             node.amend(collector.new_scans(step, second))
             reports[name] = node.combine({near: sent[near] for near in senders})
         nodes = {name: self._nodes[name][0] for name in sent}
-        brief = joint_picture({name: node.brief_tracks() for name, node in nodes.items()})
+        owned = {name: _Owned(reports[name], node.brief_tracks()) for name, node in nodes.items()}
         looking = [name for name, node in nodes.items() if own[name] and name not in node.faulty()]
-        return self._presence.step(step, joint_picture(reports), brief, looking)
+        return mesh_picture(self._presence, step, owned, looking)
 
 
 class FaultyCenter:
