@@ -84,10 +84,8 @@ class State:
 
     def _write(self, content: _File) -> None:
         try:
-            with replace_file(self._file) as draft, draft.open("w", encoding="utf-8") as file:
-                file.write(content.model_dump_json())
-                file.flush()
-                os.fsync(file.fileno())
+            with replace_file(self._file) as draft:
+                draft.write_text(content.model_dump_json(), encoding="utf-8")
         except (OSError, InputError) as error:
             if not self.failure:
                 log.warning("who is where cannot be saved: %s", error)

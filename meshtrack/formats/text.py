@@ -113,7 +113,10 @@ def _encoding(raw: BinaryIO, path: Path) -> str:
 
 @contextmanager
 def replace_file(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of ``path`` only if the block succeeds."""
+    """A path to write to, which takes the place of ``path`` only if the block succeeds.
+
+    A power cut leaves the old file or the new one, whole.
+    """
     if path.is_dir():
         raise InputError(f"{path}: is a folder; expected a file name")
     if path.exists() and (not path.is_file() or path.absolute().parts[1] == "dev"):
@@ -130,6 +133,8 @@ def replace_file(path: Path) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, draft)
         yield draft
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import os
 import shutil
 import threading
 import tomllib
@@ -211,8 +210,6 @@ def _write(path: Path, content: bytes, like: Path) -> None:
         if like.exists():
             shutil.copymode(like, draft)
         file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _text_of(path: Path) -> str:
