@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from meshtrack.errors import InputError
 from meshtrack.formats.cells import UNCOMPUTED, CellReader, is_missing, read_name
 from meshtrack.formats.header import BOXES, PLANE, Header, Naming, find_column, find_header
-from meshtrack.formats.sources import Lines, Source, open_lines
+from meshtrack.formats.sources import Lines, Source
 from meshtrack.records import Floats, Indices, Mask
 
 _log = logging.getLogger(__name__)
@@ -69,11 +69,6 @@ class Rows:
         for part in np.split(order, np.flatnonzero(np.diff(rows.codes[order])) + 1):
             if len(part):
                 yield self.names[rows.codes[part[0]]], rows.select(part)
-
-
-def read_table(path: Source, name_column: str, naming: Naming = "required") -> tuple[Rows, Indices, Header]:
-    with open_lines(path, name_column) as opened:
-        return table_of(opened, path, name_column, naming)
 
 
 def table_of(

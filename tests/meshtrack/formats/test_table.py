@@ -6,14 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meshtrack.errors import InputError
-from meshtrack.formats.table import read_table
+from meshtrack.formats.sources import open_lines
+from meshtrack.formats.table import table_of
 
 CLEAN = "time,node,x,y\n0.5,tür,1.25,-2\n2,b,1200.5,0.125\n"
 EXPECTED = [(0.5, "tür", 1.25, -2), (2, "b", 1200.5, 0.125)]
 
 
 def listed(path):
-    rows, _, _ = read_table(path, "node")
+    with open_lines(path, "node") as opened:
+        rows, _, _ = table_of(opened, path, "node")
     return [(t, rows.names[c], *p) for t, c, p in zip(rows.times, rows.codes, rows.points, strict=True)]
 
 
