@@ -1,7 +1,9 @@
 """The page of commands, from the same descriptions as ``--help``."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from docs.generate.markdown import code, limits, prose, table
 from docs.generate.source import described
@@ -10,44 +12,67 @@ from meshtrack.cli.help import Description, Parameter, describe
 from meshtrack.site.filter_names import installed_filters
 
 _INTRODUCTION = """\
-``-h`` after any command prints its part of this page. Results go to standard output, and progress and logs to
-standard error. A mistake in a file or an argument gets one message and exit status 2."""
+``-h`` after any command prints its part of this page, with more examples. Results go to standard output, and
+progress and logs to standard error. A mistake in a file or an argument gets one message and exit status 2."""
 
 # What a help text has in quotes, and flags, tables, variables and file names.
 _LITERAL = re.compile(
     r"(?<!\w)'([^']+)'(?!\w)|((?<![\w-])--[a-z-]+|\[+\w+\]+|\$\w+|\w+://[\w.:]+\w|\w+\.(?:toml|csv)\b|\b[a-z]+_\w+)"
 )
+_WORTH_A_LINK = 40  # characters of a meaning; a shorter one is repeated
+
+
+class Row(NamedTuple):
+    name: str
+    default: str
+    meaning: str
 
 
 def page() -> Iterator[str]:
     yield "# Commands"
     yield from prose(_INTRODUCTION)
+    homes: dict[Row, str] = {}
     for context in contexts():
-        yield from _section(context.command_path, describe(context))
+        yield from _section(context.command_path, describe(context), homes)
 
 
-def _section(name: str, about: Description) -> Iterator[str]:
+def _section(name: str, about: Description, homes: dict[Row, str]) -> Iterator[str]:
     yield f"## {name}"
     yield code("text", [about.usage])
     yield from prose(_marked(described("\n\n".join(about.paragraphs), name)))
     rows = [
-        [task * (place == 0 and len(about.commands) > 1), _link(name, command), _marked(summary)]
+        [task * (place == 0), _link(f"{name} {command}"), _marked(summary)]
         for task, commands in about.commands.items()
         for place, (command, summary) in enumerate(commands)
     ]
-    if rows:
+    if len(about.commands) > 1:  # the commands of a smaller group follow at once
         yield table(["Task", "Command", "Does"], rows)
-    if parameters := [each for each in (*about.arguments, *about.options) if "--help" not in each.name]:
-        heads = ["Argument or option" if about.arguments else "Option", "Default", "Meaning"]
-        yield table(heads, [_row(each, name) for each in parameters])
-    yield code("sh", [described("\n".join(about.examples), f"the example of {name}")])
+    yield from _parameters(name, about, homes)
+    examples = described("\n".join(about.examples), f"the example of {name}").splitlines()
+    if not about.commands:
+        yield code("sh", [next(line for line in examples if not line.startswith("#"))])
 
 
-def _link(parent: str, command: str) -> str:
-    return f"[`{command}`](#{parent.replace(' ', '-')}-{command})"
+def _parameters(name: str, about: Description, homes: dict[Row, str]) -> Iterator[str]:
+    """What several commands share is described under the first, which ``homes`` remembers."""
+    rows, shared = [], defaultdict[str, list[str]](list)
+    for row in (_row(each, name) for each in (*about.arguments, *about.options) if "--help" not in each.name):
+        if (home := homes.setdefault(row, name)) == name or len(row.meaning) < _WORTH_A_LINK:
+            rows.append(row)
+        else:
+            shared[home].append(row.name)
+    if rows:
+        yield table(["Argument or option" if about.arguments else "Option", "Default", "Meaning"], rows)
+    if shared:
+        lists = (f"As for {_link(home)}: {', '.join(names)}." for home, names in shared.items())
+        yield from prose(" ".join(lists))
 
 
-def _row(parameter: Parameter, command: str) -> list[str]:
+def _link(command: str) -> str:
+    return f"[`{command.removeprefix('meshtrack ')}`](#{command.replace(' ', '-')})"
+
+
+def _row(parameter: Parameter, command: str) -> Row:
     choices = [f"`{each}`" for each in parameter.choices if each not in installed_filters()]
     span = limits(*parameter.limits)
     meaning = [
@@ -58,7 +83,7 @@ def _row(parameter: Parameter, command: str) -> list[str]:
         "May be repeated." * parameter.repeatable,
     ]
     default = "required" if parameter.required else _marked(parameter.default)
-    return [f"`{parameter.name}`", default, " ".join(meaning)]
+    return Row(f"`{parameter.name}`", default, " ".join(meaning))
 
 
 def _marked(text: str) -> str:

@@ -15,6 +15,7 @@ from meshtrack.formats.documents import Table
 from meshtrack.site.schema import Coordinate, Point, Sensor, SiteFile
 from meshtrack.site.sensor_settings import DEVICES, SCAN_SOURCES, Pixels, find_device
 
+_HEADS = ["Key", "Type", "Default", "Unit", "Meaning"]
 _TYPES = {float: "number", int: "whole number", bool: "true or false", str: "text"}
 
 
@@ -50,8 +51,12 @@ def _driver(name: str, options: type[Table], defaults: dict[str, float]) -> Iter
     if defaults:
         listed = ", ".join(f"``{key} = {defaults[key]:g}``" for key in Sensor.model_fields if key in defaults)
         yield from prose(f"Its defaults for ``[sensor]``: {listed}.")
-    if options.model_fields:
-        yield _keys(options)
+    rows, feed = list(_rows(options, "")), list(_rows(SCAN_SOURCES["feed"], ""))
+    if name != "feed" and all(row in rows for row in feed):
+        yield "It takes the keys of [`feed`](#driver-feed), and these:"
+        rows = [row for row in rows if row not in feed]
+    if rows:
+        yield table(_HEADS, rows)
 
 
 def _string(owner: type[Table], key: str) -> str:
@@ -60,7 +65,7 @@ def _string(owner: type[Table], key: str) -> str:
 
 
 def _keys(owner: type[Table]) -> str:
-    return table(["Key", "Type", "Default", "Unit", "Meaning"], list(_rows(owner, "")))
+    return table(_HEADS, list(_rows(owner, "")))
 
 
 def _rows(owner: type[Table], prefix: str) -> Iterator[list[str]]:

@@ -80,7 +80,9 @@ def _members(owner: type, node: ast.ClassDef, text: str) -> Iterator[str]:
             else:
                 methods.append(code("python", _signature(place, _parameters(each), each.returns)))
                 methods += prose(about + "\n\nA subclass must define it." * ("abstract" in marks))
-    if rows:
+    if owner is Scores:
+        yield "Its attributes are the [metrics](metrics.md)."
+    elif rows:
         yield table(["Attribute", "Meaning"], rows)
     yield from methods
 
