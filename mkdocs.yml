@@ -27,12 +27,15 @@ markdown_extensions:
 nav:
   - Contents: index.md
   - install.md
+  - containers.md
   - Tutorials:
       - tutorials/flat.md
       - tutorials/paper.md
       - tutorials/python.md
+  - home.md
   - How to:
       - planning.md
+      - by-hand.md
       - sensors.md
       - Sensor guides:
           - sensors/ld2450.md
@@ -42,7 +45,6 @@ nav:
           - sensors/ld06.md
           - sensors/cameras.md
       - running.md
-      - containers.md
       - deploy.md
       - security.md
       - calibrate.md

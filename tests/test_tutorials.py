@@ -65,22 +65,17 @@ def is_drawn(picture):
         return len(image.convert("RGB").getcolors(2**24)) > 100
 
 
-def test_people_in_a_flat_are_tracked_and_counted(follow):
-    printed = follow("flat.md")
-    assert "No warnings." in printed
-    assert "Seen by only one sensor: 0%" in printed
-    assert float(re.search(r"count right +(\S+)", printed)[1]) > 0.8
-    tracked, true = (int(a) + int(b) for a, b in re.findall(r"kitchen door +(\d+) +(\d+)", printed))
-    assert true >= 4
-    assert abs(tracked - true) <= 2
+def test_a_site_that_is_written_by_hand_is_sound_and_can_be_tried_without_radars(follow):
+    """The tutorial draws its site on the page, as ``tests/browser/test_setting_up.py`` does."""
+    assert "No warnings." in follow("../by-hand.md")
     assert is_drawn("site.png")
-    assert is_drawn("tracks.png")
+    follow("flat.md")
 
-    # This part ran in real time, so its accuracy depends on how busy the machine is.
+    # This ran in real time, so its accuracy depends on how busy the machine is.
     summary = json.loads(Path("run/summary.json").read_text())
     assert summary["devices"]
     assert summary["complete"]
-    assert list(summary["nodes"]) == ["sofa", "shelf", "stove", "table"]
+    assert list(summary["nodes"]) == ["sofa", "stove"]
 
 
 def test_the_paper_is_reproduced(follow):

@@ -1,4 +1,4 @@
-"""The history's file: its tables, and adding to them. See docs/counts.md."""
+"""The history's file: its tables, and adding to them. See docs/reference/data.md."""
 
 import sqlite3
 import zlib

@@ -1,4 +1,4 @@
-"""What a recording holds. See docs/recording.md.
+"""What a recording holds. See docs/reference/data.md.
 
 Every later release must read what this one writes: a new field needs a default, and any other change
 needs a new FORMAT with a reader for the old one.
