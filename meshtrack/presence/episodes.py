@@ -45,6 +45,7 @@ class Episode:
         self.person: Person | None = None  # whom it is shown as, if anyone
         self.chance = 0.0  # that it is anyone
         self.is_refuted = False  # an owner has said that it is nobody
+        self.is_explained = False  # it was the start of someone's walk, which went on as another track
         self._ending: dict[Door | None, float] | None = None
 
     @property
@@ -118,6 +119,16 @@ class Episode:
 
     def ending(self) -> dict[Door | None, float]:
         """If it ends here: the chance of having gone through each door nearby, and with None of staying."""
+        weights = self._ways_to_end()
+        total = sum(weights.values())
+        return {way: weight / total for way, weight in weights.items()}
+
+    def naturalness(self) -> float:
+        """Of its end, up to 1: walkers get somewhere, and stop or take a door. Ghosts vanish in full stride."""
+        far_enough = min(self.travel / (PARAMS.usual_walk * self._layout.scale), 1.0)
+        return far_enough * min(sum(self._ways_to_end().values()), 1.0)
+
+    def _ways_to_end(self) -> dict[Door | None, float]:
         if self._ending is None:
             last, scale = self.last, self._layout.scale
             speed = math.hypot(last.vx, last.vy) / (_WALKING * scale)
@@ -130,8 +141,8 @@ class Episode:
                 distance = max(door.distance - _AHEAD * max(towards, 0.0), 0.0) / (PARAMS.doorway * scale)
                 heading = min(max(towards / (2 * _WALKING * scale), 0.0), 1.0)
                 weights[door] = (PARAMS.lost + 2 * heading) * math.exp(-distance * distance)
-            total = sum(weights.values())
-            self._ending = {way: weight / total for way, weight in weights.items()}
+                weights[door] += PARAMS.threshold * math.exp(-2 * (door.distance / (PARAMS.doorway * scale)) ** 2)
+            self._ending = weights
         return self._ending
 
     def is_leaving(self) -> bool:

@@ -44,9 +44,12 @@ def explain(episode: Episode, people: list[Person], layout: Layout, rooms: Rooms
     moved = _WALK_SHARE + (1 - _WALK_SHARE) * math.exp(
         -travel / 0.5
     )  # of people's tracks, those that get so far
-    _weigh_known(found, episode, people, layout, moved)
     _weigh_newcomers(found, episode, layout, rooms, moved)
-    found.nobody = _weigh_nobody(episode, layout, rooms)
+    _weigh_known(found, episode, people, layout, moved)
+    found.nobody += _weigh_nobody(episode, layout, rooms)
+    if episode.is_walk and not episode.is_present:
+        usual = episode.naturalness()
+        found.nobody, found.thing = found.nobody / usual, found.thing / usual
     return found
 
 
@@ -61,6 +64,9 @@ def _weigh_known(
         rates = {p: liking * rate for p in person.places if (rate := _rate(episode, person, p, layout.scale))}
         if rates:
             found.known[person] = rates
+            if episode.is_walk and 0 < person.human < 1:  # a thing's track may jitter as far
+                jitter = math.exp(-episode.travel / layout.scale / PARAMS.ghost_travel) / moved
+                found.nobody += found.weight_of(person) * jitter * (1 - person.human) / person.human
     if episode.is_walk:  # whoever is surely nearby is likelier to have shifted, than a doubtful one to exist
         occupants = Occupants(found.known, layout)
         for person, rates in found.known.items():
@@ -90,7 +96,9 @@ def _weigh_newcomers(
     if may_last and rooms.was_unwatched(layout.region_of(episode.start.cell), episode.began):
         # It was going on already. What lasts is likelier to be caught so than what is brief.
         found.stranger, found.thing = 20 * found.stranger, 10 * found.thing
-    elif not episode.is_walk:  # people stir briefly
+    elif episode.is_walk:
+        found.stranger *= PARAMS.rising
+    else:  # people stir briefly
         found.stranger *= 0.4 + 0.6 * math.exp(-((episode.duration / 4) ** 2))
     if not episode.is_walk and found.stranger > 0.1 * found.thing:
         clearance = layout.clearance(episode.last.x, episode.last.y)
@@ -133,9 +141,8 @@ def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float
         )
     distance = math.dist(episode.origin, (place.x, place.y))
     if place.kind is Kind.ASTRAY:
-        return _normal(distance, _ASTRAY * scale) / (
-            PARAMS.stir_time if episode.is_walk else place.quiet_time
-        )
+        walking_on = min(PARAMS.finding_time + place.silence, PARAMS.stir_time)
+        return _normal(distance, _ASTRAY * scale) / (walking_on if episode.is_walk else place.quiet_time)
     if place.kind is Kind.TRACK:
         if not episode.is_walk:
             return 0.0
@@ -149,7 +156,7 @@ def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float
     near += _LATE * _normal(episode.behind(place), PARAMS.seat * scale)
     near *= math.exp(min(episode.began + _HANDOVER - place.since, 0.0) / _HANDOVER)
     silence = min(place.silence, 4 * PARAMS.stir_time if episode.is_walk else PARAMS.longest_silence)
-    return near / (PARAMS.stir_time + silence)
+    return near / min(PARAMS.stir_time + silence, PARAMS.finding_time + PARAMS.cool * silence if episode.is_walk else math.inf)
 
 
 def _seat(distance: float, scale: float) -> float:

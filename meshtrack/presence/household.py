@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 from meshtrack.presence.episodes import Episode
 from meshtrack.presence.explanations import Explanation
-from meshtrack.presence.layout import Layout
+from meshtrack.presence.layout import Layout, Region
 from meshtrack.presence.parameters import PARAMS
 from meshtrack.presence.people import Kind, Occupants, Person, Place
 from meshtrack.presence.rooms import Rooms
@@ -96,10 +96,7 @@ class Household:
             elif door is None:
                 ways[seat] += chance
             else:
-                x, y = (seat.x, seat.y) if region.zones == seat.region.zones else region.middle
-                ways[Place(Kind.ROOM, x, y, self._layout.cell_at(*region.middle), region, seat.since)] += (
-                    chance
-                )
+                ways[self._hideout(region, seat)] += chance
         speed = math.hypot(last.vx, last.vy) / self._scale
         for other in others:
             if other.is_settled and other.is_walking and seat in ways:
@@ -116,12 +113,19 @@ class Household:
                     if place is not None:
                         person.add(place, along * chance)
                 if seat in person.places:  # a walker who was lost may have gone on
-                    strayed = person.places[seat] * min(speed * speed / 4, 0.2)
+                    strayed = person.places[seat] * min(speed * speed * PARAMS.going_on, 0.8 * PARAMS.going_on)
                     person.places[seat] -= strayed
                     person.add(
                         Place(Kind.ASTRAY, seat.x, seat.y, seat.cell, seat.region, seat.since), strayed
                     )
                 person.tidy()
+
+    def _hideout(self, region: Region, seat: Place) -> Place:
+        """The middle of another room; or in the same one, a step on from where the track ended."""
+        (x, y), away = region.middle, math.dist(region.middle, (seat.x, seat.y))
+        if region.zones == seat.region.zones and away > (step := PARAMS.doorway * self._scale):
+            x, y = seat.x + (x - seat.x) * step / away, seat.y + (y - seat.y) * step / away
+        return Place(Kind.ROOM, x, y, self._layout.cell_at(*region.middle), region, seat.since)
 
     def stir(self, episode: Episode, found: Explanation, name: str) -> None:
         """A track has ended that went nowhere."""
@@ -129,6 +133,9 @@ class Household:
         weights = {person: found.weight_of(person) for person in found.known}
         total, likelihoods = sum(weights.values()) + new + found.nobody, {}
         occupants = Occupants(found.known, self._layout)
+        # Whoever is doubtful gets little credit, or a phantom could live on the false tracks that it hides.
+        sure = sum(weight * (person.existence * person.human) ** 2 for person, weight in weights.items())
+        self.rooms.count_false(self._layout.region_of(episode.start.cell), episode.is_faint, 1 - sure / total)
         for person, rates in found.known.items():
             rest = total - weights[person] + 1e-15
             likelihoods[person] = {
@@ -153,7 +160,6 @@ class Household:
             person = self.newcomer(name, episode.detected)
             person.add(seat, new / total)
             person.human, person.track = 1 - found.thing / new, episode.track.id
-        self.rooms.count_false(self._layout.region_of(episode.start.cell), episode.is_faint, found.nobody / total)
 
     def _shift(self, person: Person, rates: dict[Place, float], seat: Place, episode: Episode) -> None:
         """Move someone's seat to where they have stirred."""

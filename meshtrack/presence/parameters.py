@@ -10,6 +10,8 @@ from typing import Final
 class Parameters:
     # Tracks
     walk: float = 0.8  # metres from its start, from which a track can move someone to another place
+    usual_walk: float = 3.0  # metres, short of which few walks end
+    real: float = 0.3
     ghost_travel: float = 0.35  # metres in which the number of false tracks that get so far falls by e
     reflection_travel: float = 0.7  # likewise of those that accompany a walker
     false_tracks: float = 1.5e-3  # a second and square metre, as of a cheap radar, until a room has its own
@@ -25,6 +27,10 @@ class Parameters:
     longest_silence: float = 6000.0  # seconds, after which more of it says nothing: some never stir
     stay_time: float = 1800.0  # as stir_time, for coming out of a room with no sensor
     astray_time: float = 600.0  # seconds between the stirs of someone whose place is not known
+    rising: float = 0.15  # how often someone who sits begins a walk, beside one who has just been on their feet
+    finding_time: float = 6.0  # as stir_time, for the next track of a walker who was lost
+    cool: float = 4.0
+    going_on: float = 0.4  # the chance that a walker who is lost at 1 m/s has gone on
     seat: float = 0.45  # metres: the spread of where a track begins around where the last one ended
     pottering: float = 0.25  # the share of tracks that begin further off, as people shift unseen
     together: float = 2.5  # metres within which a track may so be anyone's
@@ -39,6 +45,7 @@ class Parameters:
     # Doors
     doorway: float = 0.7  # metres: the spread of where tracks begin and end around a door
     arrivals: float = 5e-4  # a second, at each way in
+    threshold: float = 3.0  # the weight of a door for a track that stops right in it: nobody sits there
     lost: float = 0.03  # the weight of losing a walker in the open, where a door at hand has 1
 
     # What nobody has seen come in

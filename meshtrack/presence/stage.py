@@ -92,7 +92,7 @@ class Presence:
         inside = [e for e in self._episodes.values() if zone in e.place.region.zones]
         inside.sort(key=lambda episode: (episode.person is None, not episode.is_walk))
         for episode in inside[count:]:
-            episode.is_refuted, episode.person = True, None
+            episode.is_refuted, episode.is_settled, episode.person = True, False, None
         for episode in inside[:count]:
             if episode.person is not None and not episode.is_settled:
                 self._settle(episode, self._explain(episode))
@@ -161,8 +161,10 @@ class Presence:
                 )
             episode_of.is_present, episode_of.is_reported = True, number < len(tracks)
             episode_of.was_reported |= episode_of.is_reported
-        for name in [name for name, e in episodes.items() if self._now - e.detected > self._patience]:
-            self._end(name)
+        for name, episode in list(episodes.items()):
+            # A walk whose walker was found on another track is over. If it goes on, it is someone else's.
+            if self._now - episode.detected > self._patience or (episode.is_settled and not episode.person):
+                self._end(name)
         self._match()
 
     def _explain(self, episode: Episode) -> Explanation:
@@ -200,6 +202,7 @@ class Presence:
         for other in self._episodes.values():
             if other.person is walker:
                 other.person = other.place.leader = None
+                other.is_explained = other is not episode
         episode.chance = walker.places[episode.place]
         episode.person, episode.place.leader, episode.is_settled = walker, walker, True
         self._hidden = self._besides = None
@@ -210,10 +213,11 @@ class Presence:
         if episode.track.last_detected is not None:
             self._ended[name] = episode.track.last_detected
         if not (episode.is_settled or episode.is_refuted):
-            if episode.is_walk:
-                self._settle(episode, self._explain(episode))
-            else:
-                self._household.stir(episode, self._explain(episode), name)
+            found = self._explain(episode)
+            if episode.is_walk and sum(self._household.shares(found)[1].values()) > PARAMS.real:
+                self._settle(episode, found)
+            elif not episode.is_explained:
+                self._household.stir(episode, found, name)
         if episode.is_settled:
             self._household.end_walk(episode, self._episodes.values())
         self._hidden = self._besides = None
