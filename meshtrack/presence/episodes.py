@@ -41,6 +41,7 @@ class Episode:
         self.place: Place = Place(
             Kind.TRACK, track.x, track.y, self.start.cell, layout.region_of(self.start.cell), now
         )
+        self.judged = now  # when its explanations were last weighed
         self.is_settled = False  # whose it is has been decided
         self.person: Person | None = None  # whom it is shown as, if anyone
         self.chance = 0.0  # that it is anyone

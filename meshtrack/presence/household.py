@@ -18,6 +18,7 @@ from meshtrack.presence.rooms import Rooms
 
 _FORGOTTEN = 4e-3  # the existence below which a person is dropped
 _MOST_PEOPLE = 400
+_STIFFEST = 25  # steps of detections, of which a seat's position is the mean
 
 
 class Household:
@@ -162,11 +163,13 @@ class Household:
             person.human, person.track = 1 - found.thing / new, episode.track.id
 
     def _shift(self, person: Person, rates: dict[Place, float], seat: Place, episode: Episode) -> None:
-        """Move someone's seat to where they have stirred."""
+        """Move someone's seat towards where they have stirred."""
         person.detected, person.track = episode.detected, episode.track.id
         old = max(rates, key=lambda place: rates[place] * person.places.get(place, 0.0))
         if old.kind is Kind.SEAT and old in person.places and seat.region is old.region:
-            seat.x, seat.y = (seat.x + old.x) / 2, (seat.y + old.y) / 2
+            share = episode.steps / (episode.steps + old.steps)
+            seat.x, seat.y = old.x + share * (seat.x - old.x), old.y + share * (seat.y - old.y)
+            seat.steps = min(old.steps + episode.steps, _STIFFEST)
             person.add(seat, person.places.pop(old))
             person.shown = seat if person.shown is old else person.shown
 

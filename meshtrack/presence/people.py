@@ -35,6 +35,7 @@ class Place:
     region: Region
     since: float  # on presence's clock: when a track was last there
     silence: float = 0.0  # seconds for which it has been watched since anything stirred there
+    steps: int = 4  # of a seat: the detections that its position is worth
     leader: "Person | None" = None  # of a track: whose it is; others there only accompany them
 
     @property

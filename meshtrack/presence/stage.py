@@ -176,9 +176,13 @@ class Presence:
         for episode in self._episodes.values():
             if episode.is_settled or episode.is_refuted:
                 continue
-            found = self._explain(episode)
+            age = self._now - episode.began
+            if age > _LATEST and not episode.is_walk and self._now - episode.judged < _TICK:
+                taken.add(episode.person)  # little changes for what has stood so long
+                continue
+            found, episode.judged = self._explain(episode), self._now
             best, shares = self._household.shares(found)
-            real, age = sum(shares.values()), self._now - episode.began
+            real = sum(shares.values())
             is_clear = shares[best] > _SURE and (best is not None or found.arrival > found.stranger)
             if episode.is_walk and real > _SURE and age >= (_EARLIEST if is_clear else _LATEST):
                 self._settle(episode, found)

@@ -134,7 +134,7 @@ class Update:
         self._remember(view, component)
 
     def _remember(self, view: View, component: Bernoulli) -> None:
-        model, best = self._model, view.best
+        model, best, was_confirmed = self._model, view.best, component.confirmed
         if component.existence > REPORTED:
             component.confirmed, component.floor = True, PARAMS.least_existence
             component.was_track = component.was_track or component.target > REPORTED
@@ -145,11 +145,9 @@ class Update:
             if component.course.travel == 0 and view.exposed * view.sight > 0.5 * model.detection.clear:
                 component.course = component.course.missed()
             return
-        if self._time - component.detected > 2 * model.frames.beat:
-            component.origin = (
-                best.measurement.x,
-                best.measurement.y,
-            )  # it was lost, so the way is not known
+        # After a gap the way is not known, and a newborn's first detection may have been clutter.
+        if self._time - component.detected > (2 * model.frames.beat if was_confirmed else 2.5 * model.frames.period):
+            component.origin = (best.measurement.x, best.measurement.y)
         component.detected = self._time
         if model.frames.repeats:
             return
