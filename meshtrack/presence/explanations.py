@@ -38,6 +38,10 @@ class Explanation:
     def weight_of(self, person: Person) -> float:
         return sum([rate * person.places[place] for place, rate in self.known[person].items()])
 
+    def may_show(self, who: Person | None) -> bool:
+        """Someone who has probably left lends no id to one who may have come in."""
+        return who is None or who.shown is not None or self.weight_of(who) > 30 * self.arrival
+
 
 def explain(episode: Episode, people: list[Person], layout: Layout, rooms: Rooms) -> Explanation:
     found, travel = Explanation(), episode.travel / layout.scale
@@ -155,8 +159,10 @@ def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float
     near = _seat(episode.nearest(place), scale) + _OVERLAPPING * _seat(episode.overlap(place), scale)
     near += _LATE * _normal(episode.behind(place), PARAMS.seat * scale)
     near *= math.exp(min(episode.began + _HANDOVER - place.since, 0.0) / _HANDOVER)
-    silence = min(place.silence, 4 * PARAMS.stir_time if episode.is_walk else PARAMS.longest_silence)
-    return near / min(PARAMS.stir_time + silence, PARAMS.finding_time + PARAMS.cool * silence if episode.is_walk else math.inf)
+    if not episode.is_walk:
+        return near / (PARAMS.stir_time + min(place.silence, PARAMS.longest_silence))
+    # Whoever has just moved may well walk on. Later on it no longer matters how long they have sat.
+    return near / min(PARAMS.finding_time + 4 * place.silence, PARAMS.stir_time + place.silence, 5 * PARAMS.stir_time)
 
 
 def _seat(distance: float, scale: float) -> float:

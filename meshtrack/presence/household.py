@@ -38,7 +38,7 @@ class Household:
         """Who is likeliest, and the probability of each. None is a newcomer; the rest to 1 is nobody."""
         weights: dict[Person | None, float] = {person: found.weight_of(person) for person in found.known}
         weights[None] = found.arrival + found.stranger
-        best = max(weights, key=weights.__getitem__)
+        best = max(filter(found.may_show, weights), key=weights.__getitem__)
         if best is not None:  # a place is left no more often for holding two
             weights[None] = found.arrival + found.stranger * max(
                 1 - best.existence * best.human, PARAMS.unmasked
@@ -150,8 +150,10 @@ class Household:
                     person.places[place] -= moved
                     person.add(seat, moved)
                 elif place.is_beside(seat, self._layout):
-                    place.silence = 0.0
-                    if person.places[place] > 0.5:
+                    rate = found.known[person][place]
+                    theirs = rate / (rate + new + found.nobody)
+                    place.silence *= 1 - theirs
+                    if theirs * person.places[place] > 0.5:
                         person.detected = episode.detected
             person.tidy()
         best = max(weights, key=weights.__getitem__, default=None)

@@ -11,7 +11,6 @@ class Parameters:
     # Tracks
     walk: float = 0.8  # metres from its start, from which a track can move someone to another place
     usual_walk: float = 3.0  # metres, short of which few walks end
-    real: float = 0.3
     ghost_travel: float = 0.35  # metres in which the number of false tracks that get so far falls by e
     reflection_travel: float = 0.7  # likewise of those that accompany a walker
     false_tracks: float = 1.5e-3  # a second and square metre, as of a cheap radar, until a room has its own
@@ -29,7 +28,6 @@ class Parameters:
     astray_time: float = 600.0  # seconds between the stirs of someone whose place is not known
     rising: float = 0.15  # how often someone who sits begins a walk, beside one who has just been on their feet
     finding_time: float = 6.0  # as stir_time, for the next track of a walker who was lost
-    cool: float = 4.0
     going_on: float = 0.4  # the chance that a walker who is lost at 1 m/s has gone on
     seat: float = 0.45  # metres: the spread of where a track begins around where the last one ended
     pottering: float = 0.25  # the share of tracks that begin further off, as people shift unseen

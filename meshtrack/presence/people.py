@@ -111,14 +111,17 @@ class Occupants:
             for place, chance in person.places.items():
                 if chance > _NOTABLE and place.kind in (Kind.SEAT, Kind.ROOM):
                     for key in self._keys(place, self._side / 2):
-                        self._near[key].append((person, place, chance * person.human))
+                        self._near[key].append((person, place, chance))
 
     def vacancy(self, place: Place, besides: Person, surer_than: float = 0.0) -> float:
         """The probability that nobody else is there. Stirs and silence tell of that case alone."""
         there: dict[Person, float] = {}
         for person, own, chance in self._near.get(self._keys(place, 0.0)[0], ()):
             if person is not besides and own.is_beside(place, self._layout):
-                there[person] = there.get(person, 0.0) + chance
+                # A thing stays put, so it accounts only for what happens right there.
+                apart = math.hypot(own.x - place.x, own.y - place.y) / (2 * PARAMS.seat * self._layout.scale)
+                share = person.human + (1 - person.human) * math.exp(-(apart**4))
+                there[person] = there.get(person, 0.0) + chance * share
         return math.prod([max(1 - chance, 0.0) for chance in there.values() if chance > surer_than])
 
     def _keys(self, place: Place, reach: float) -> list[int]:

@@ -19,7 +19,7 @@ from meshtrack.site import Site
 _TICK = 4.0  # seconds between two updates for silence
 _EARLIEST, _LATEST = 2.0, 6.0  # seconds after its start, between which a walk is given to someone
 MOST_CORRECTED = 100
-_SURE = 0.9
+_SURE, _POSSIBLE = 0.9, 0.3  # that a walk is someone's: while it goes on, and once it has ended
 _STAYING = 1.3  # how much likelier another place must be, for someone to be shown there
 
 
@@ -189,7 +189,10 @@ class Presence:
                 taken.add(episode.person)
                 continue
             free = [who for who in shares if who is None or who not in taken]
-            likeliest = max(free, key=lambda who: shares[who] * (_STAYING if who is episode.person else 1))
+            shown = episode.person if episode.person in shares else None
+            likeliest = max(
+                filter(found.may_show, free), key=lambda who: shares[who] * (_STAYING if who is shown else 1)
+            )
             episode.chance = believed = sum(
                 shares[who] * (who.human if who and not episode.is_walk else 1) for who in free
             )
@@ -218,7 +221,7 @@ class Presence:
             self._ended[name] = episode.track.last_detected
         if not (episode.is_settled or episode.is_refuted):
             found = self._explain(episode)
-            if episode.is_walk and sum(self._household.shares(found)[1].values()) > PARAMS.real:
+            if episode.is_walk and sum(self._household.shares(found)[1].values()) > _POSSIBLE:
                 self._settle(episode, found)
             elif not episode.is_explained:
                 self._household.stir(episode, found, name)
