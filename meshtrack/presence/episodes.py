@@ -142,7 +142,9 @@ class Episode:
                 distance = max(door.distance - _AHEAD * max(towards, 0.0), 0.0) / (PARAMS.doorway * scale)
                 heading = min(max(towards / (2 * _WALKING * scale), 0.0), 1.0)
                 weights[door] = (PARAMS.lost + 2 * heading) * math.exp(-distance * distance)
-                weights[door] += PARAMS.threshold * math.exp(-2 * (door.distance / (PARAMS.doorway * scale)) ** 2)
+                weights[door] += PARAMS.threshold * math.exp(
+                    -2 * (door.distance / (PARAMS.doorway * scale)) ** 2
+                )
             self._ending = weights
         return self._ending
 

@@ -92,7 +92,10 @@ def _weigh_newcomers(
         for door in episode.start.doors
         if door.region.outside
     ]
-    found.arrival = belief * PARAMS.arrivals * max(coming, default=0.0) * (1.0 if episode.is_walk else 0.3)
+    going_in = (
+        1.0 if episode.is_walk else 0.3 if episode.is_present else PARAMS.lost
+    )  # few stay on the doorstep
+    found.arrival = belief * PARAMS.arrivals * max(coming, default=0.0) * going_in
     found.stranger = belief * moved * rooms.unknown_near(episode.start) / PARAMS.stir_time
     stirring = math.exp(-episode.travel / scale / PARAMS.ghost_travel)
     found.thing = belief * stirring * PARAMS.moving_things / (PARAMS.stir_time * scale * scale)
@@ -162,7 +165,9 @@ def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float
     if not episode.is_walk:
         return near / (PARAMS.stir_time + min(place.silence, PARAMS.longest_silence))
     # Whoever has just moved may well walk on. Later on it no longer matters how long they have sat.
-    return near / min(PARAMS.finding_time + 4 * place.silence, PARAMS.stir_time + place.silence, 5 * PARAMS.stir_time)
+    return near / min(
+        PARAMS.finding_time + 4 * place.silence, PARAMS.stir_time + place.silence, 5 * PARAMS.stir_time
+    )
 
 
 def _seat(distance: float, scale: float) -> float:

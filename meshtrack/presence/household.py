@@ -103,7 +103,9 @@ class Household:
             if other.is_settled and other.is_walking and seat in ways:
                 then, lag = other.last, other.last.time - last.time
                 apart = math.hypot(then.x - lag * then.vx - last.x, then.y - lag * then.vy - last.y)
-                odds = PARAMS.merging * (speed + 0.3) * math.exp(-((apart / self._scale / PARAMS.echo) ** 2) / 2)
+                odds = (
+                    PARAMS.merging * (speed + 0.3) * math.exp(-((apart / self._scale / PARAMS.echo) ** 2) / 2)
+                )
                 merged = ways[seat] * odds / (1 + odds)
                 ways[seat], ways[other.place] = ways[seat] - merged, merged
         for person in self.people:
@@ -114,7 +116,9 @@ class Household:
                     if place is not None:
                         person.add(place, along * chance)
                 if seat in person.places:  # a walker who was lost may have gone on
-                    strayed = person.places[seat] * min(speed * speed * PARAMS.going_on, 0.8 * PARAMS.going_on)
+                    strayed = person.places[seat] * min(
+                        speed * speed * PARAMS.going_on, 0.8 * PARAMS.going_on
+                    )
                     person.places[seat] -= strayed
                     person.add(
                         Place(Kind.ASTRAY, seat.x, seat.y, seat.cell, seat.region, seat.since), strayed
@@ -152,7 +156,8 @@ class Household:
                 elif place.is_beside(seat, self._layout):
                     rate = found.known[person][place]
                     theirs = rate / (rate + new + found.nobody)
-                    place.silence *= 1 - theirs
+                    often = theirs / PARAMS.stir_time + (1 - theirs) / place.quiet_time
+                    place.silence = max(1 / often - PARAMS.stir_time, 0.0)
                     if theirs * person.places[place] > 0.5:
                         person.detected = episode.detected
             person.tidy()

@@ -72,7 +72,9 @@ class Layout:
         self._site, self.scale = site, max(site.targets.max_speed / 3, 1.0)
         self.walls = ground_of(site).walls
         # Seconds between two detections that still follow each other.
-        self.in_a_row = site.step * (math.ceil(max(site.nodes[n].period for n in nodes) / site.step - 0.01) + 0.5)
+        self.in_a_row = site.step * (
+            math.ceil(max(site.nodes[n].period for n in nodes) / site.step - 0.01) + 0.5
+        )
         self._lay_cells(nodes)
         self._views = {name: self._view(name) for name in nodes}
         inside = np.ones(len(self._points), bool) if site.area is None else site.area.contains(self._points)

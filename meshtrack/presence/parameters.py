@@ -26,7 +26,9 @@ class Parameters:
     longest_silence: float = 6000.0  # seconds, after which more of it says nothing: some never stir
     stay_time: float = 1800.0  # as stir_time, for coming out of a room with no sensor
     astray_time: float = 600.0  # seconds between the stirs of someone whose place is not known
-    rising: float = 0.15  # how often someone who sits begins a walk, beside one who has just been on their feet
+    rising: float = (
+        0.15  # how often someone who sits begins a walk, beside one who has just been on their feet
+    )
     finding_time: float = 6.0  # as stir_time, for the next track of a walker who was lost
     going_on: float = 0.4  # the chance that a walker who is lost at 1 m/s has gone on
     seat: float = 0.45  # metres: the spread of where a track begins around where the last one ended
@@ -35,7 +37,9 @@ class Parameters:
     unmasked: float = 0.03  # what is left of a doubtful person's claim on a track beside a sure one
     company: float = 0.05  # the chance that two who are together make one echo
     echo: float = 0.6  # metres: the spread of the distance at which they do
-    merging: float = 5.0  # the odds of that against a stop, for a walker at 1 m/s who is lost right beside another
+    merging: float = (
+        5.0  # the odds of that against a stop, for a walker at 1 m/s who is lost right beside another
+    )
     straying: float = 1e-5  # a second, to somewhere else unseen, so that no state is ever impossible
     slipping_out: float = 3e-6  # likewise out of the site
     outage_time: float = 120.0  # as stir_time, for getting up while no sensor works

@@ -118,9 +118,10 @@ class Occupants:
         there: dict[Person, float] = {}
         for person, own, chance in self._near.get(self._keys(place, 0.0)[0], ()):
             if person is not besides and own.is_beside(place, self._layout):
-                # A thing stays put, so it accounts only for what happens right there.
+                # A thing stays put, so it accounts only for what happens right there. Of two, the surer.
                 apart = math.hypot(own.x - place.x, own.y - place.y) / (2 * PARAMS.seat * self._layout.scale)
-                share = person.human + (1 - person.human) * math.exp(-(apart**4))
+                is_there = math.exp(-(apart**4)) if chance > besides.places.get(place, 0.0) else 0.0
+                share = person.human + (1 - person.human) * is_there
                 there[person] = there.get(person, 0.0) + chance * share
         return math.prod([max(1 - chance, 0.0) for chance in there.values() if chance > surer_than])
 

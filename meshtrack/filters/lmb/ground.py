@@ -111,7 +111,11 @@ class Coverage:
         """Whether another sensor sees a place, and looks at least half as often."""
         for index in self.near(x, y):
             other = self.sensors[index]
-            if index != besides and other.period <= 2 * self.sensors[besides].period and other.depth(x, y) >= 0:
+            if (
+                index != besides
+                and other.period <= 2 * self.sensors[besides].period
+                and other.depth(x, y) >= 0
+            ):
                 return True
         return False
 

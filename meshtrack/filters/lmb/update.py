@@ -146,7 +146,9 @@ class Update:
                 component.course = component.course.missed()
             return
         # After a gap the way is not known, and a newborn's first detection may have been clutter.
-        if self._time - component.detected > (2 * model.frames.beat if was_confirmed else 2.5 * model.frames.period):
+        if self._time - component.detected > (
+            2 * model.frames.beat if was_confirmed else 2.5 * model.frames.period
+        ):
             component.origin = (best.measurement.x, best.measurement.y)
         component.detected = self._time
         if model.frames.repeats:
