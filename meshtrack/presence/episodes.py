@@ -45,6 +45,7 @@ class Episode:
         self.is_settled = False  # whose it is has been decided
         self.person: Person | None = None  # whom it is shown as, if anyone
         self.chance = 0.0  # that it is anyone
+        self.falseness = 0.0  # the weight of its being nobody, when that was decided
         self.is_refuted = False  # an owner has said that it is nobody
         self.is_explained = False  # it was the start of someone's walk, which went on as another track
         self._ending: dict[Door | None, float] | None = None
@@ -125,7 +126,7 @@ class Episode:
         return {way: weight / total for way, weight in weights.items()}
 
     def naturalness(self) -> float:
-        """Of its end, up to 1: walkers get somewhere, and stop or take a door. Ghosts vanish in full stride."""
+        """Of its end, up to 1. Walkers get somewhere, and stop or take a door; ghosts just vanish."""
         far_enough = min(self.travel / (PARAMS.usual_walk * self._layout.scale), 1.0)
         return far_enough * min(sum(self._ways_to_end().values()), 1.0)
 

@@ -148,8 +148,8 @@ def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float
         )
     distance = math.dist(episode.origin, (place.x, place.y))
     if place.kind is Kind.ASTRAY:
-        walking_on = min(PARAMS.finding_time + place.silence, PARAMS.stir_time)
-        return _normal(distance, _ASTRAY * scale) / (walking_on if episode.is_walk else place.quiet_time)
+        waiting = min(place.quiet_time, PARAMS.stir_time) if episode.is_walk else place.quiet_time
+        return _normal(distance, _ASTRAY * scale) / waiting
     if place.kind is Kind.TRACK:
         if not episode.is_walk:
             return 0.0

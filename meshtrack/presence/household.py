@@ -8,6 +8,7 @@ candidate gets that one's old places in proportion (the variational multi-Bernou
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 from meshtrack.presence.episodes import Episode
 from meshtrack.presence.explanations import Explanation
@@ -120,9 +121,7 @@ class Household:
                         speed * speed * PARAMS.going_on, 0.8 * PARAMS.going_on
                     )
                     person.places[seat] -= strayed
-                    person.add(
-                        Place(Kind.ASTRAY, seat.x, seat.y, seat.cell, seat.region, seat.since), strayed
-                    )
+                    person.add(replace(seat, kind=Kind.ASTRAY, is_fresh=True), strayed)
                 person.tidy()
 
     def _hideout(self, region: Region, seat: Place) -> Place:

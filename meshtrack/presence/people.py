@@ -35,6 +35,7 @@ class Place:
     region: Region
     since: float  # on presence's clock: when a track was last there
     silence: float = 0.0  # seconds for which it has been watched since anything stirred there
+    is_fresh: bool = False  # of one that is astray: a walker was lost there, who will soon be found
     steps: int = 4  # of a seat: the detections that its position is worth
     leader: "Person | None" = None  # of a track: whose it is; others there only accompany them
 
@@ -42,7 +43,8 @@ class Place:
     def quiet_time(self) -> float:
         """Seconds to expect until someone who is there stirs, or comes out."""
         if self.kind is Kind.ASTRAY:
-            return min(PARAMS.stir_time + self.silence, PARAMS.astray_time)
+            at_first = PARAMS.finding_time if self.is_fresh else PARAMS.stir_time
+            return min(at_first + self.silence, PARAMS.astray_time)
         return (PARAMS.stay_time if self.kind is Kind.ROOM else PARAMS.stir_time) + self.silence
 
     def is_beside(self, other: "Place", layout: Layout) -> bool:

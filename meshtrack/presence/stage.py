@@ -20,6 +20,7 @@ _TICK = 4.0  # seconds between two updates for silence
 _EARLIEST, _LATEST = 2.0, 6.0  # seconds after its start, between which a walk is given to someone
 MOST_CORRECTED = 100
 _SURE, _POSSIBLE = 0.9, 0.3  # that a walk is someone's: while it goes on, and once it has ended
+_MOST_SURER = 10.0  # odds
 _STAYING = 1.3  # how much likelier another place must be, for someone to be shown there
 
 
@@ -210,7 +211,7 @@ class Presence:
             if other.person is walker:
                 other.person = other.place.leader = None
                 other.is_explained = other is not episode
-        episode.chance = walker.places[episode.place]
+        episode.chance, episode.falseness = walker.places[episode.place], found.nobody + found.thing
         episode.person, episode.place.leader, episode.is_settled = walker, walker, True
         self._hidden = self._besides = None
 
@@ -225,6 +226,10 @@ class Presence:
                 self._settle(episode, found)
             elif not episode.is_explained:
                 self._household.stir(episode, found, name)
+        elif episode.person is not None and episode.place in episode.person.places:
+            found = self._explain(episode)  # the rest of the walk has shown that it was someone's
+            surer = episode.falseness / (found.nobody + found.thing)
+            episode.person.weigh({episode.place: min(max(surer, 1.0), _MOST_SURER)})
         if episode.is_settled:
             self._household.end_walk(episode, self._episodes.values())
         self._hidden = self._besides = None

@@ -14,7 +14,7 @@ from meshtrack.filters.lmb.model import SensorModel, stated_model
 from meshtrack.filters.lmb.motion import Motion
 from meshtrack.filters.lmb.parameters import PARAMS
 from meshtrack.filters.lmb.report import state_of
-from meshtrack.filters.lmb.survival import Survival
+from meshtrack.filters.lmb.survival import Survival, end_doubles
 from meshtrack.filters.lmb.update import Update
 from meshtrack.filters.lmb.views import Measurement, View, cast_shadows, view_of
 from meshtrack.filters.sensing import FLOOD, MOST_BIRTHS
@@ -88,7 +88,7 @@ class Lmb:
             if self.seconds > self.setting.step:
                 self._predict(component, self.time - self.setting.step)
             self._register(component)
-        flooded = _flooded(looks)
+        flooded, tentative = _flooded(looks), [each for each in self.components if not each.confirmed]
         for look in looks:
             self._take(look, look.index in flooded)
         for component in self.components:
@@ -98,6 +98,7 @@ class Lmb:
                     self._evidence.of_step(component, self.time - self.setting.step)
                 if self.setting.ground.walls.exist:
                     self.setting.survival.keep_to_walls(component)
+        end_doubles(tentative, self.components, self.setting.ground.sigma, take_turns=True)
         self._prune()
 
     def _take(self, look: Look, flooded: bool) -> None:

@@ -96,7 +96,7 @@ class DiffusionLmb:
             if offer.label not in held and offer.sender is not self._home:
                 self._adopt(offer, None)
         lmb.conclude()
-        end_doubles(lmb.components, lmb.components, sigma)  # nodes with other scans start other labels
+        end_doubles(lmb.components, lmb.components, sigma, False)  # other scans start other labels
         lmb.components = [
             each for each in lmb.components if each.is_alive and self._follows(each.state.x, each.state.y)
         ]

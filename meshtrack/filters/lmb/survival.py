@@ -95,13 +95,17 @@ class Survival:
         return False
 
 
-def end_doubles(suspects: list[Bernoulli], components: list[Bernoulli], sigma: float) -> None:
-    """End the suspects that lie on an older track, as no two targets are in one place."""
+def end_doubles(
+    suspects: list[Bernoulli], components: list[Bernoulli], sigma: float, take_turns: bool
+) -> None:
+    """End the suspects that lie on an older track. With ``take_turns``, not if both were detected at once."""
     for other in suspects:
         if other.existence <= REPORTED:
             continue
         for one in components:
             near = length(one.state.x - other.state.x, one.state.y - other.state.y) < 2 * sigma
             older = near and one.existence > REPORTED and one.label < other.label
+            if take_turns and one.detected == other.detected:
+                continue
             if older and one.state.distance(other.state, sigma * sigma / 4) < PARAMS.one_place:
                 other.end()
