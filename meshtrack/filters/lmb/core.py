@@ -31,6 +31,7 @@ class Setting:
     def __init__(self, site: Site, numbers: list[int], home: int | None) -> None:
         self.site, self.ground = site, ground_of(site)
         self.step, self.learns = float(site.step), bool(site.filter.learn)
+        self.max_delay = float(site.filter.max_delay)
         self.held = _HELD if site.targets.still_time else PARAMS.frozen_time
         self.coverage = Coverage(self.ground, numbers)
         self.home = None if home is None else self.ground.sensor(home)
@@ -191,9 +192,7 @@ class Lmb:
         """At a step's end: the components that probably exist, on covered ground."""
         setting, found = self.setting, list[Bernoulli]()
         # While all scans are late, a track that drifts over the edge may as well have turned.
-        overdue = min(
-            max(self.time - self._scanned - setting.witness_time, 0.0), setting.site.filter.max_delay
-        )
+        overdue = min(max(self.time - self._scanned - setting.witness_time, 0.0), setting.max_delay)
         for component in self.components:
             covered = setting.survival.check_ground(
                 component,
@@ -231,7 +230,7 @@ class Lmb:
         return self._brief
 
     def is_idle(self) -> bool:
-        return not self.components and not any([len(model.fixtures) > 0 for model in self.models])
+        return not self.components and not any(len(model.fixtures) > 0 for model in self.models)
 
     def faulty(self) -> set[str]:
         return {model.sensor.id for model in self.models if model.is_faulty(self.time, self.setting.held)}

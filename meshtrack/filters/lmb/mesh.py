@@ -168,7 +168,7 @@ class DiffusionLmb:
             return True
         if depth < -PARAMS.longest_gap * setting.ground.top_speed / 2:
             return False
-        return all([sensor.depth(x, y) < 0 for sensor in setting.coverage.sensors])
+        return all(sensor.depth(x, y) < 0 for sensor in setting.coverage.sensors)
 
     def _take_over(self, offers: dict[Name, Offer]) -> set[Name]:
         """Put the neighbours' components in place of this node's copies. Gives the labels that are theirs."""

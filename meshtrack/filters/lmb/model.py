@@ -47,7 +47,7 @@ class SensorModel:
     def copy(self) -> "SensorModel":
         twin = SensorModel(
             self.index, self.sensor, self.frames.copy(), self.detection.copy(), self.blindness.copy(),
-            self.clutter.copy(), self.ghosts.copy(), self.scores.copy(),
+            self.clutter.copy(), self.ghosts, self.scores,
         )  # fmt: skip
         twin.along, twin.across, twin.fixtures, twin.pose = self.along, self.across, self.fixtures, self.pose
         return twin

@@ -56,7 +56,7 @@ class Update:
         if not (self._full and component.was_track):
             return False
         state, near = component.state, 2 * self._model.sensor.sigma
-        return not any([length(each.x - state.x, each.y - state.y) < near for each in self._measurements])
+        return not any(length(each.x - state.x, each.y - state.y) < near for each in self._measurements)
 
     def _gate(self, view: View) -> None:
         component, measurements = view.component, self._measurements

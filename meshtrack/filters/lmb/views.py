@@ -10,7 +10,10 @@ from meshtrack.filters.lmb.sensor import Sensor
 from meshtrack.filters.lmb.shapes import inside, length
 
 AREA_MARGIN: Final = 3.0  # sigma outside the area, in which detections still show where a track is
+_SOLID: Final = 0.3  # the probability from which a target casts a shadow
+_NEIGHBOURS: Final = 3  # on either side
 _SOFT_EDGE: Final = 0.3  # sigma by which a footprint's edge is blurred
+_NO_INNOVATIONS: Final[list[Innovation]] = []
 
 
 class Measurement:
@@ -34,8 +37,12 @@ class Measurement:
 class View:
     """A component that a scan may have detected."""
 
-    def __init__(self, component: Bernoulli, variance: float, visible: float, passed: float) -> None:
+    def __init__(
+        self, component: Bernoulli, sensor: Sensor, variance: float, visible: float, passed: float
+    ) -> None:
         self.component = component
+        self.x, self.y = component.state.x - sensor.x, component.state.y - sensor.y  # from the sensor
+        self.distance = length(self.x, self.y) + 1e-9
         self.variance = variance  # of its position, on each axis
         self.visible = visible  # the chance that it is where the sensor detects
         self.passed = passed  # the walls' part in that
@@ -47,7 +54,7 @@ class View:
         self.exposed = visible  # or 0, if a miss says nothing
         self.undetected = 1.0  # the probability of that before the scan
         self.pairs: list[Pair] = []
-        self.innovations: list[Innovation] = []
+        self.innovations = _NO_INNOVATIONS
         self.offers = 1.0  # the odds of all its outcomes together, over a miss
         self.detected = 0.0  # the probability of that after the scan, if it exists
         self.best: Pair | None = None
@@ -83,30 +90,33 @@ def view_of(component: Bernoulli, sensor: Sensor, ground: Ground) -> View:
     if visible > 0:  # a detection that falls where none is taken is a miss
         depth = min(ground.area_depth(x, y) + AREA_MARGIN * ground.sigma, -sensor.ignored_depth(x, y))
         visible *= inside(depth, math.sqrt(variance + noise))
-    return View(component, variance, visible, passed)
+    return View(component, sensor, variance, visible, passed)
 
 
 def cast_shadows(views: list[View], sensor: Sensor) -> None:
-    """Set each view's shade. Only its three neighbours on either side, by bearing, can hide a target."""
-    if len(views) < 2 or sum([view.prior > 0.3 for view in views]) < 2:
+    """Set each view's shade. In a crowd, only its neighbours by bearing are tried."""
+    solid, passed = [view for view in views if view.prior > _SOLID], 0
+    if len(solid) < 2:
         return
-    bearings = [math.atan2(v.component.state.x - sensor.x, v.component.state.y - sensor.y) for v in views]
-    ordered = [views[number] for number in sorted(range(len(views)), key=bearings.__getitem__)]
-    solid, passed = [view for view in ordered if view.prior > 0.3], 0
-    for view in ordered:
+    aside = len(solid)
+    if len(solid) > 4 * _NEIGHBOURS:
+        bearings = [math.atan2(view.x, view.y) for view in views]
+        views = [views[number] for number in sorted(range(len(views)), key=bearings.__getitem__)]
+        solid, aside = [view for view in views if view.prior > _SOLID], _NEIGHBOURS
+    for view in views:
         clear = 1.0
-        for number in range(max(passed - 3, 0), min(passed + 4, len(solid))):
+        for number in range(max(passed - aside, 0), min(passed + aside + 1, len(solid))):
             if solid[number] is not view:
                 clear *= 1 - _blocking(solid[number], view, sensor)
         view.shade = 1 - clear
-        passed += view.prior > 0.3
+        passed += view.prior > _SOLID
 
 
 def _blocking(front: View, back: View, sensor: Sensor) -> float:
-    x, y = back.component.state.x - sensor.x, back.component.state.y - sensor.y
-    front_x, front_y = front.component.state.x - sensor.x, front.component.state.y - sensor.y
-    distance = length(x, y) + 1e-9
-    along, aside = (front_x * x + front_y * y) / distance, (front_x * y - front_y * x) / distance
+    if front.distance > back.distance + sensor.body:
+        return 0.0
+    x, y, distance = back.x, back.y, back.distance
+    along, aside = (front.x * x + front.y * y) / distance, (front.x * y - front.y * x) / distance
     if not 0 < along < distance:
         return 0.0
     width, nearness = sensor.body * sensor.body, along / distance

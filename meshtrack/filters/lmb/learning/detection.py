@@ -5,9 +5,11 @@ from typing import Final
 
 from meshtrack.filters.lmb.parameters import PARAMS
 
-_CLEAR, _SHADED = 0.15, 0.4  # chances of being in a shadow: below the one and above the other, looks count
+_CLEAR: Final = 0.15  # the chance of being in a shadow, below which a look counts as clear
+_SHADED: Final = 0.4  # and above which as shaded
 _DEEP: Final = 0.6  # the usual chance among the latter
-_LEAST, _MOST = 0.1, 0.9  # a learnt probability; misses come in runs, so one must not count for too much
+_LEAST: Final = 0.1  # a learnt probability
+_MOST: Final = 0.9  # misses come in runs, so one must not count for too much
 
 
 class Detection:

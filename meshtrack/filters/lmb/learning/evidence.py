@@ -52,6 +52,7 @@ class Evidence:
             model.detection.conclude(time)
             _count_seconds(model, views, seen)
         if seen and seen[0].score >= 0:
+            model.scores = model.scores.copy()  # the filter's copies share it
             _count_scores(model, views, seen)
         if model.fixtures:
             _follow_fixtures(model, seen)
@@ -151,7 +152,9 @@ class Evidence:
             last = component.sighting(model.index)
             depth = min(model.sensor.depth(last.x, last.y), self._ground.area_depth(last.x, last.y))
             if depth > length(state.u, state.v) * 2 * model.frames.period:  # it cannot have left unseen
-                model.ghosts.count(component.origin[0], component.origin[1], component.time, beats)
+                model.ghosts = model.ghosts.after(
+                    component.origin[0], component.origin[1], component.time, beats
+                )
 
 
 def _variance(model: SensorModel) -> float:

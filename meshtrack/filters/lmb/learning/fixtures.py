@@ -13,7 +13,8 @@ from meshtrack.filters.lmb.parameters import PARAMS
 from meshtrack.filters.sensing import OUTLIER_VARIANCE
 
 MOST_FIXTURES: Final = 64  # of one sensor
-_RAREST, _STEADIEST = 0.02, 0.9  # shares of scans: below the first it is forgotten
+_RAREST: Final = 0.02  # the share of scans below which it is forgotten
+_STEADIEST: Final = 0.9
 
 
 class Fixture:

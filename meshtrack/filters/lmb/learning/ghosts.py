@@ -22,22 +22,21 @@ class Ghost:
 
 
 class Ghosts:
+    """Never changed."""
+
     def __init__(self, sensor: Sensor, share: float) -> None:
         self._sensor, self._share = sensor, share  # the share of the footprint in which the filter counts
         self._latest: list[Ghost] = []
         self._count, self._time = 0.0, 0.0
         self._squared_life = 1.0  # the mean, in beats
 
-    def copy(self) -> "Ghosts":
-        twin = Ghosts(self._sensor, self._share)
-        twin._latest, twin._count, twin._time = self._latest, self._count, self._time
-        twin._squared_life = self._squared_life
-        return twin
-
-    def count(self, x: float, y: float, time: float, beats: float) -> None:
-        self._count, self._time = self.seen(time) + 1, max(time, self._time)
-        self._squared_life += (beats * beats - self._squared_life) / min(self._count + 2, 20.0)
-        self._latest = [*self._latest[1 - _KEPT :], Ghost(x, y)]
+    def after(self, x: float, y: float, time: float, beats: float) -> "Ghosts":
+        """With one more, which began there and lasted so long."""
+        more, life = Ghosts(self._sensor, self._share), self._squared_life
+        more._count, more._time = self.seen(time) + 1, max(time, self._time)
+        more._squared_life = life + (beats * beats - life) / min(more._count + 2, 20.0)
+        more._latest = [*self._latest[1 - _KEPT :], Ghost(x, y)]
+        return more
 
     def life(self, beat: float) -> float:
         """Seconds: the scale of their lifetimes."""
