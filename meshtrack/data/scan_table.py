@@ -8,7 +8,7 @@ import numpy as np
 
 from meshtrack.formats.sources import detections_of
 from meshtrack.formats.table import Rows
-from meshtrack.records import Floats, Scan
+from meshtrack.records import Floats, Scan, trusted_scan
 
 
 def all_or_none(scores: Floats) -> Floats | None:
@@ -82,4 +82,5 @@ class ScanTable(Sequence[Scan]):
     def _scan(self, index: int) -> Scan:
         own = slice(self._bounds[index], self._bounds[index + 1])
         scores = None if self._scores is None else all_or_none(self._scores[own])
-        return Scan(self._times[index], self._names[self._codes[index]], self._points[own], scores)
+        time, node = float(self._times[index]), self._names[self._codes[index]]
+        return trusted_scan(time, node, self._points[own].copy(), None if scores is None else scores.copy())

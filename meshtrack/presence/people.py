@@ -15,7 +15,7 @@ from meshtrack.presence.layout import Layout, Region
 from meshtrack.presence.parameters import PARAMS
 
 NEGLIGIBLE = 1e-4  # a probability
-_NOTABLE = 0.02
+_NOTABLE, _SLIGHT = 0.02, 1e-3
 _MOST_PLACES = 8  # of one person
 
 
@@ -117,6 +117,8 @@ class Occupants:
 
     def vacancy(self, place: Place, besides: Person, surer_than: float = 0.0) -> float:
         """The probability that nobody else is there. Stirs and silence tell of that case alone."""
+        if place.kind not in (Kind.SEAT, Kind.ROOM) or besides.places.get(place, 1.0) < _SLIGHT:
+            return 1.0
         there: dict[Person, float] = {}
         for person, own, chance in self._near.get(self._keys(place, 0.0)[0], ()):
             if person is not besides and own.is_beside(place, self._layout):
