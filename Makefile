@@ -38,8 +38,11 @@ lint: .venv/installed-dev node_modules/installed
 docs: .venv/installed-docs
 	$(BIN)/mkdocs build $(ARGS)
 
+# A checkout is never compiled, so a copy is. norfair goes beside it, as it asks for older libraries than it needs.
 bench: .venv/installed-bench
-	@$(BIN)/python -m benchmarks $(ARGS)
+	@rm -rf build/bench
+	@$(PIP) install --quiet --no-deps --target build/bench . norfair==2.3.0 filterpy==1.4.5
+	@PYTHONSAFEPATH=1 PYTHONPATH=$(CURDIR)/build/bench:$(CURDIR) $(BIN)/python -m benchmarks $(ARGS)
 
 fuzz: .venv/installed-dev
 	@$(PIP) install --quiet atheris==3.0.0

@@ -5,32 +5,43 @@ from functools import cache
 
 from benchmarks.report import Goal, goal_table, paragraph, progress, table
 from benchmarks.runs import Run, run_filter
-from benchmarks.scenes import available, load_scene
+from benchmarks.scenes import SCORED, STANDS_IN_FOR, UNSEEN, available, load_scene
 from meshtrack import load_data_set
 from meshtrack.analysis.metrics import Scores
 
 LABELLED = ("d-lmb", "ms-lmb")
 ONE_WALKER = "radar-walk"  # it has no truth, but one person walks there throughout
 WITH_SUMMARIES = ("d-pphdf",)
+TRAFFIC = ("three-easy", "street", "street-sectors", "room-10", "harbour", *STANDS_IN_FOR)
 # Each of these would take many minutes. They are run if their set is the only one chosen.
-_LARGE = ("flat", "plaza", "room-10-fairmot")
-TOO_SLOW = {
-    "d-pphdf": _LARGE,
-    "ms-pphdf": _LARGE,
-    "ddf-pphdf": (*_LARGE, "room-10", "street", "street-sectors"),
+TOO_SLOW = {"ddf-pphdf": ("flat", "plaza", "room-10-fairmot", "room-10", "street", "street-sectors", *UNSEEN)}
+# The GOSPA and IDF1 of ms-lmb in release 0.2.0, which the labelled filters must stay near.
+BEFORE = {
+    "three-easy": (0.742, 0.955),
+    "three-hard": (1.291, 0.903),
+    "street": (0.682, 0.901),
+    "street-sectors": (0.346, 0.979),
+    "room-3": (0.169, 0.997),
+    "room-10": (0.431, 0.859),
+    "room-10-fairmot": (0.322, 0.995),
+    "plaza": (1.111, 0.949),
+    "harbour": (13.47, 0.767),
+    "flat": (0.243, 0.939),
 }
-# For the labelled filters: the most GOSPA, and the least IDF1.
 GOALS = {
-    "three-easy": (0.767, 0.95),
-    "three-hard": (1.309, 0.87),
-    "street": (0.704, 0.89),
-    "street-sectors": (0.352, 0.97),
-    "room-3": (0.196, 0.99),
-    "room-10": (0.52, 0.92),
-    "room-10-fairmot": (0.38, 0.96),
-    "plaza": (1.15, 0.96),
-    "harbour": (13.5, 0.7),
-    "flat": (0.35, 0.88),
+    name: [
+        ("gospa", "at most", gospa * (1.06 if name == "room-10" else 1.03)),
+        ("idf1", "at least", idf1 - 0.03),
+    ]
+    for name, (gospa, idf1) in BEFORE.items()
+} | {
+    "ti-free": [("count_right", "at least", 0.95)],
+    "ld2450-stand": [("count_right", "at least", 0.97)],
+    "ti-mix-2": [("gospa", "at most", 0.44)],
+    "harbour-2": [("gospa", "at most", 15.5)],
+    "harbour-3": [("gospa", "at most", 23)],
+    f"kitti-17{SCORED}": [("gospa", "at most", 0.72)],
+    "pets": [("ids", "at most", 26), ("idf1", "at least", 0.56)],
 }
 
 
@@ -57,12 +68,18 @@ def run(options):
         return _Result(outcome, scene.score(outcome.pictures))
 
     pairs = [(set_name, name) for set_name in options.sets for name in options.filters]
+    scored = [name for name in options.sets if options.data and (options.data / name / "scored.csv").exists()]
+    pairs += [
+        (set_name + SCORED, name) for set_name in scored for name in LABELLED if name in options.filters
+    ]
     if len(options.sets) > 1:
         pairs = [pair for pair in pairs if pair[0] not in TOO_SLOW.get(pair[1], ())]
     _report_filters({key: measure(*key, scene_of(key[0]).site.filter.exchange) for key in pairs}, options)
     if options.data and (options.data / ONE_WALKER).is_dir() and options.sets == available(options.data):
         _report_one_walker(options)
-    if options.exchange is None and (keys := [key for key in pairs if key[1] in WITH_SUMMARIES]):
+    if options.exchange is None and (
+        keys := [key for key in pairs if key[1] in WITH_SUMMARIES and key[0] in TRAFFIC]
+    ):
         _report_exchange(
             {key: (measure(*key, "particles"), measure(*key, "gaussian")) for key in keys}, options
         )
@@ -76,15 +93,20 @@ def _report_filters(results, options):
         scores = result.scores
         cutoff = f"{scores.cutoff:g}"
         sent = "" if result.run.first_bytes is None else result.bytes[1]
-        rows.append([set_name, cutoff, name, scores.gospa, scores.idf1, result.run.milliseconds.mean(), sent])
-        if name in LABELLED and set_name in GOALS:
-            most, least = GOALS[set_name]
-            goals.append(Goal(f"{set_name}: {name} GOSPA", scores.gospa, "at most", most))
-            goals.append(Goal(f"{set_name}: {name} IDF1", scores.idf1, "at least", least))
+        ids = len({each for names, _ in result.run.pictures for each in names})
+        figures = [scores.gospa, scores.idf1, scores.count_right, ids]
+        rows.append([set_name, cutoff, name, *figures, result.run.milliseconds.mean(), sent])
+        for what, *wanted in GOALS.get(set_name, ()) if name in LABELLED else ():
+            goals.append(
+                Goal(f"{set_name}: {name} {what}", ids if what == "ids" else getattr(scores, what), *wanted)
+            )
         if name == "d-lmb" and (center := results.get((set_name, "ms-lmb"))):
             ratio = scores.gospa / center.scores.gospa
             goals.append(Goal(f"{set_name}: GOSPA, d-lmb / ms-lmb", ratio, "at most", 1.03))
-    table(["Set", "Cut-off", "Filter", "GOSPA", "IDF1", "CPU ms a step", "Bytes a node"], rows)
+    table(
+        ["Set", "Cut-off", "Filter", "GOSPA", "IDF1", "Count right", "Ids", "CPU ms a step", "Bytes a node"],
+        rows,
+    )
     goal_table(goals, judged=options.whole)
 
 

@@ -14,6 +14,7 @@ from benchmarks import (
     calibration,
     cluster,
     consumers,
+    days,
     faults,
     hindsight,
     history,
@@ -21,17 +22,21 @@ from benchmarks import (
     scale,
     soak,
 )
-from benchmarks.peers import agent, comparison, sort
+from benchmarks.peers import agent, comparison, release, sort, waiting
 from benchmarks.report import paragraph, progress
 from benchmarks.scenes import RECORDED, available
+from meshtrack.compiling import form
 from meshtrack.errors import InputError, suggestion
 from meshtrack.filters import CENTRAL_FILTERS, NODE_FILTERS
 
 PARTS = {
     "accuracy": accuracy,
+    "days": days,
     "ablation": ablation,
     "stonesoup": comparison,
     "similari": sort,
+    "norfair": waiting,
+    "release": release,
     "agent": agent,
     "scale": scale,
     "cluster": cluster,
@@ -86,10 +91,14 @@ def _resolve(options):
         comparison.check_installed()
     if "similari" in options.parts:
         sort.check_installed()
+    if "norfair" in options.parts:
+        waiting.check_installed()
 
 
 def _run(options):
-    paragraph(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}.")
+    paragraph(
+        f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}; {form()} filter."
+    )
     if options.data is None and {"accuracy", "stonesoup", "faults"} & set(options.parts):
         reason = "As asked" if options.generated else "The recorded data sets were not found (see --data)"
         paragraph(f"{reason}: generated scenes stand in. Goals that name a recorded set are not judged.")

@@ -1,9 +1,11 @@
 """Running a filter with a CPU clock around its calls, and nothing else inside that clock."""
 
 import gc
+import sys
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from time import process_time
+from types import FunctionType, ModuleType
 
 import numpy as np
 
@@ -62,6 +64,17 @@ def own_garbage_only():
         yield
     finally:
         gc.unfreeze()
+
+
+def held_memory(filters):
+    """The bytes of all data that they refer to. Tracing 10,000 nodes would take half an hour."""
+    seen, waiting, total = set(), [filters], 0
+    while waiting:
+        if id(each := waiting.pop()) not in seen and not isinstance(each, type | ModuleType | FunctionType):
+            seen.add(id(each))
+            total += sys.getsizeof(each)
+            waiting += [each.base] if isinstance(each, np.ndarray) else gc.get_referents(each)
+    return total
 
 
 def _picture(tracks):

@@ -5,18 +5,15 @@ site is run several times with other walkers, so that all sizes are measured at 
 plenty of targets.
 """
 
-import gc
-import sys
 import tracemalloc
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from types import FunctionType, ModuleType
 
 import numpy as np
 
 from benchmarks.report import Goal, goal_table, paragraph, progress, table
-from benchmarks.runs import run_filter
+from benchmarks.runs import held_memory, run_filter
 from benchmarks.scenes import paper_field
 from emulator.routes import random_walk
 from emulator.world import simulate
@@ -67,17 +64,6 @@ def _peak_memory(site, steps, name, seed):
         tracemalloc.stop()
 
 
-def _held_memory(filters):
-    """The bytes of all data that they refer to. Tracing 10,000 nodes would take half an hour."""
-    seen, waiting, total = set(), [filters], 0
-    while waiting:
-        if id(each := waiting.pop()) not in seen and not isinstance(each, type | ModuleType | FunctionType):
-            seen.add(id(each))
-            total += sys.getsizeof(each)
-            waiting += [each.base] if isinstance(each, np.ndarray) else gc.get_referents(each)
-    return total
-
-
 def _per_node(site, runs, name, seed):
     """A filter's costs, each divided by the number of nodes."""
     progress(f"{len(site.nodes):,} nodes: {name}")
@@ -92,7 +78,7 @@ def _per_node(site, runs, name, seed):
     return {
         "CPU ms": milliseconds.mean(),
         "CPU ms, inner nodes": milliseconds[:, inner].mean(),
-        "held kB": np.mean([_held_memory(outcome.filters) for outcome in outcomes]) / 1000 / len(site.nodes),
+        "held kB": np.mean([held_memory(outcome.filters) for outcome in outcomes]) / 1000 / len(site.nodes),
         "bytes": sent.mean(),
         "bytes, inner nodes": sent[:, inner].mean(),
     }

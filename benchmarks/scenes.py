@@ -16,9 +16,13 @@ from meshtrack.errors import InputError
 from meshtrack.formats.documents import dump_document, read_document
 from meshtrack.site import Site
 
-_CHECKOUT = Path(__file__).resolve().parents[1]
-RECORDED = _CHECKOUT.parent / "shared" / "data"
+CHECKOUT = Path(__file__).resolve().parents[1]
+RECORDED = CHECKOUT.parent / "shared" / "data"
 QUICK_STEPS = 31
+DAYS = ("home-day", "home-day-noisy")  # too long for any part but their own
+SCORED = "+scores"  # after a set's name: with its scored.csv
+# Real sets on which release 0.2.0 was not tuned.
+UNSEEN = ("ti-free", "ti-mix-2", "ld2450-stand", "harbour-2", "harbour-3", "pets", "kitti-17")
 
 # Metres, by the first word of a set's name.
 CUTOFFS = {
@@ -30,6 +34,7 @@ CUTOFFS = {
     "plaza": 1.0,
     "square": 1.0,
     "harbour": 20.0,
+    **dict.fromkeys(("ti", "ld2450", "pets", "kitti", "home"), 1.0),
 }
 STANDS_IN_FOR = {"paper": "three-easy", "paper-hard": "three-hard", "square": "street", "hall": "room-10"}
 
@@ -56,7 +61,7 @@ def available(folder):
     names = sorted(path.name for path in folder.glob("*") if all((path / file).is_file() for file in FILES))
     if not names:
         raise InputError(f"{folder}: no data set here; expected folders that hold {', '.join(FILES)}")
-    return names
+    return [name for name in names if name not in DAYS] or names
 
 
 def scenario_of(document):
@@ -79,7 +84,7 @@ def _generate(name, seed):
     if name == "square":
         return simulate(load_scenario(Path(__file__).parent / "scenarios" / "square.toml"), seed)
     if name == "hall":
-        document = read_document(_CHECKOUT / "examples" / "walkers.toml")
+        document = read_document(CHECKOUT / "examples" / "walkers.toml")
         document["walkers"]["count"] = 10
         return simulate(scenario_of(document), seed)
     document = read_document(BUILT_IN["paper"])
@@ -93,7 +98,8 @@ def load_scene(name, options):
         simulation = _generate(name, options.seed)
         data, truth = simulation.data_set, simulation.truth
     else:
-        data = load_data_set(options.data / name)
+        folder = options.data / name.removesuffix(SCORED)
+        data = load_data_set(folder, measurements=folder / "scored.csv" if name.endswith(SCORED) else None)
         truth = read_truth(data.truth_file)
     site = data.site.with_filter(exchange=options.exchange)
     steps = list(islice(data.steps(), options.steps or (QUICK_STEPS if options.quick else None)))

@@ -59,7 +59,7 @@ def run(options):
     )
     table(["Room", "CPU ms a step", "Latency in ms, median", "99th percentile", "Peak MB"], rows)
     goals = [
-        Goal("CPU time, a busy agent's step / JPDA's", rows[0][1] / theirs, "at most", 0.35),
+        Goal("CPU time, a busy agent's step / JPDA's", rows[0][1] / theirs, "at most", 0.15),
         Goal("An agent's peak MB", rows[0][-1], "under", 65),
     ]
     goal_table(goals, judged=options.whole and options.data is not None)

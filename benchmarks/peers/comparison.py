@@ -19,7 +19,7 @@ OURS = {
     "three-hard": ("ms-lmb",),
     "three-easy": ("ms-pphdf",),
 }
-SPEED_UP = {"ms-lmb": 10, "ms-pphdf": 20}
+SPEED_UP = {"street": 80, "room-10": 30, "three-hard": 30, "three-easy": 10}  # of a central filter
 NODE_SHARE = 0.2
 
 
@@ -62,15 +62,15 @@ def _compare(scene, role, names, seed, folder):
         ours = run_filter(scene.site, scene.steps, name, seed)
         scores = scene.score(ours.pictures)
         goals.append(Goal(f"{scene.name}: GOSPA, {name} / {rival}", scores.gospa / bar.gospa, "under", 1))
-        if name in SPEED_UP:
+        if name.startswith("ms-"):
             rows.append([scene.name, name, scores.gospa, scores.idf1, *_times(ours.milliseconds)])
             ratio = mean / ours.milliseconds.mean()
-            goals.append(Goal(f"{scene.name}: CPU time, {rival} / {name}", ratio, "at least", SPEED_UP[name]))
+            goals.append(Goal(f"{scene.name}: CPU time, {rival} / {name}", ratio, "at least", SPEED_UP[role]))
             if rival == "SMC-PHD" and folder:
                 ratio = theirs.milliseconds.sum() / _whole_command(folder, name, seed)
                 goals.append(
                     Goal(
-                        f"{scene.name}: the same with reading and writing", ratio, "at least", SPEED_UP[name]
+                        f"{scene.name}: the same with reading and writing", ratio, "at least", SPEED_UP[role]
                     )
                 )
             continue

@@ -1,11 +1,17 @@
 """The benchmark still runs, and counts rightly. Nothing here needs Stone Soup or judges a speed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from benchmarks import homes
 from benchmarks.command import main
+from benchmarks.days import judge_day
 from benchmarks.peers.averaging import averaged
 from benchmarks.report import Goal, goal_table
+from benchmarks.scenes import scenario_of
+from emulator.world import simulate
 from meshtrack import Scan
 
 
@@ -27,6 +33,16 @@ def test_the_benchmark_scales_a_site_at_constant_density(capsys):
     assert rows[0][2:] == ["30 nodes", "60 nodes"]
     small, large = next(map(float, row[1:]) for row in rows if row[0] == "detections")
     assert large == pytest.approx(small, rel=0.2)
+
+
+def test_a_day_is_judged_by_its_rooms():
+    drawn = simulate(scenario_of(homes.flat(300)), 1)
+    total = judge_day(drawn.data_set, drawn.truth, "ms-lmb")
+    assert total["times"] == 150
+    assert total["right"] > 135
+    assert total[True, True] > 10 * total[True, False]
+    nobody = judge_day(drawn.data_set, replace(drawn.truth, points=drawn.truth.points + 100), "ms-lmb")
+    assert nobody[False, True] == total[True, True] + total[False, True]
 
 
 def test_goals_get_their_verdicts(capsys):
