@@ -22,7 +22,7 @@ from meshtrack.network.messages import Health
 SURE = 0.95
 SEEDS = 2
 QUICK_SECONDS = 120
-ROOMS, OFFICE_SECONDS = (10, 50), 600
+ROOMS, OFFICE_SECONDS = (10, 50), 900
 _JUDGED = 2.0  # seconds between the times at which counts are compared
 
 

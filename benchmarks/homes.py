@@ -104,7 +104,7 @@ def office(seconds: float, rooms: int) -> Document:
     edge = _CORRIDOR / 2 + _ROOM
     area = [[0, -edge], [length, -edge], [length, edge], [0, edge]]
     return _day(
-        plan, area, seconds, count=2 * rooms, seats=seats, sit=0.9, stay=4 * seconds, away=seconds / 4
+        plan, area, seconds, count=2 * rooms, seats=seats, sit=0.9, stay=4 * seconds, away=seconds / 2
     )
 
 

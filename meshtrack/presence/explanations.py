@@ -22,6 +22,8 @@ _DOOR_SIZE = 2.0  # square metres in front of a door
 _WALK_SHARE = 0.25  # of people's tracks; the others are stirs
 _SAME_TRACK = 10.0  # how much likelier someone is if the filter has kept their label
 _BRIEF = 3.0  # seconds, within which stirs and ghosts end
+_MOST_CANDIDATES = 16
+_FAR = 10.0  # metres from a place, beyond which no track is of someone there
 _BODY = 0.25  # metres from a wall to the middle of someone who sits against it
 
 
@@ -71,6 +73,9 @@ def _weigh_known(
             if episode.is_walk and 0 < person.human < 1:  # a thing's track may jitter as far
                 jitter = math.exp(-episode.travel / layout.scale / PARAMS.ghost_travel) / moved
                 found.nobody += found.weight_of(person) * jitter * (1 - person.human) / person.human
+    if len(found.known) > _MOST_CANDIDATES:
+        likeliest = sorted(found.known, key=found.weight_of, reverse=True)[:_MOST_CANDIDATES]
+        found.known = {person: found.known[person] for person in likeliest}
     if episode.is_walk:  # whoever is surely nearby is likelier to have shifted, than a doubtful one to exist
         occupants = Occupants(found.known, layout)
         for person, rates in found.known.items():
@@ -95,7 +100,10 @@ def _weigh_newcomers(
     going_in = (
         1.0 if episode.is_walk else 0.3 if episode.is_present else PARAMS.lost
     )  # few stay on the doorstep
-    found.arrival = belief * PARAMS.arrivals * max(coming, default=0.0) * going_in
+    at_once = (
+        episode.belief if episode.is_present else belief
+    )  # nothing is decided yet, and counts should be prompt
+    found.arrival = at_once * PARAMS.arrivals * max(coming, default=0.0) * going_in
     found.stranger = belief * moved * rooms.unknown_near(episode.start) / PARAMS.stir_time
     stirring = math.exp(-episode.travel / scale / PARAMS.ghost_travel)
     found.thing = belief * stirring * PARAMS.moving_things / (PARAMS.stir_time * scale * scale)
@@ -147,6 +155,8 @@ def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float
             else 0.0
         )
     distance = math.dist(episode.origin, (place.x, place.y))
+    if distance > _FAR * scale and place.kind is not Kind.TRACK:
+        return 0.0
     if place.kind is Kind.ASTRAY:
         waiting = min(place.quiet_time, PARAMS.stir_time) if episode.is_walk else place.quiet_time
         return _normal(distance, _ASTRAY * scale) / waiting

@@ -178,8 +178,10 @@ class Presence:
             if episode.is_settled or episode.is_refuted:
                 continue
             age = self._now - episode.began
-            if age > _LATEST and not episode.is_walk and self._now - episode.judged < _TICK:
-                taken.add(episode.person)  # little changes for what has stood so long
+            # Little changes for what has long stood still, and a crowd cannot all be judged in every step.
+            pause = _TICK if age > _LATEST and not episode.is_walk else min(len(self._episodes) // 8 / 2, 2.0)
+            if 0 < self._now - episode.judged < pause:
+                taken.add(episode.person)
                 continue
             found, episode.judged = self._explain(episode), self._now
             best, shares = self._household.shares(found)
