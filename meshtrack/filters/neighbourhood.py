@@ -51,7 +51,3 @@ class Neighbourhood:
         offset = points[:, :2] - self.sensors.position[live, None]
         best: Indices = np.lexsort((np.hypot(offset[..., 0], offset[..., 1]), outside), axis=0)[0]
         return live[best]
-
-    def prevails(self, sensor: int, rival: int, state: Floats) -> bool:
-        """Whether a target that two nodes claim falls to the first."""
-        return bool(self.owners(np.array(sorted([sensor, rival])), state[None])[0] == sensor)

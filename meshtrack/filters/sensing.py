@@ -131,13 +131,6 @@ class Sensors:
             depth[rows] = np.max([shape.depth(points[rows]) for shape in self._ignoring[number]], axis=0)
         return depth
 
-    def heeded_depth(self, sensor: int, points: Floats) -> Floats:
-        """How deep points lie in the ground where a sensor's detections count, whatever its footprint."""
-        depth = self.area_depth(points)
-        for shape in self._ignoring.get(sensor, ()):
-            depth = np.minimum(depth, -shape.depth(points))
-        return depth
-
     def in_area(self, points: Floats) -> Mask:
         return np.ones(len(points), bool) if self.site.area is None else self.area_depth(points) >= -1e-9
 

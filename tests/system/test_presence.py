@@ -67,3 +67,20 @@ def test_someone_who_sits_outlasts_a_kill_and_a_token_corrects_only_with_the_fla
         assert client.put("api/zones/room/count", json={"count": 3}).is_success
         until(lambda: count() == 3)
         assert program.finish(signal.SIGTERM) == 0
+
+
+def test_an_agent_with_no_center_keeps_someone_who_sits(start, tmp_path):
+    file = tmp_path / "site.toml"
+
+    def pictures():
+        return [json.loads(line)["tracks"] for line in program.stdout.split("\n")[:-1]]
+
+    with home(site_from_document(SITE)) as people:
+        file.write_text(dump_document(SITE | {"node": [NODE | {"sensor": {"port": people.ports["sofa"]}}]}))
+        program = start("agent", file, "--node", "sofa", "--jsonl", "-")
+        program.wait_until(lambda: len(pictures()) > 8)
+        people.walk("owner", (-1.5, 2), (1.5, 2), (1, 4), (0, 3))
+        people.moving = False
+        program.wait_until(lambda: all(any(t["at_rest"] for t in tracks) for tracks in pictures()[-20:]))
+        seated = {track["id"] for track in pictures()[-1] if track["at_rest"]}
+        assert seated & {track["id"] for tracks in pictures() for track in tracks if not track["at_rest"]}

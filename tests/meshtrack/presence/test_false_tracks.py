@@ -1,0 +1,82 @@
+"""Clutter, fans and lost tracks add nobody, and move nobody."""
+
+import numpy as np
+import pytest
+
+from benchmarks import homes
+from benchmarks.days import judge_day
+from benchmarks.scenes import scenario_of
+from emulator.world import simulate
+from meshtrack import Track
+from meshtrack.presence import Presence
+from tests.meshtrack.presence.homes import home
+
+ENTRY = [(0.2 + k / 4, 4.0) for k in range(12)]  # from the front door, at 1 m/s
+
+
+class Fed:
+    """Presence, given tracks that are detected in the steps that list them."""
+
+    def __init__(self):
+        self.site = home()
+        self.presence, self.step, self._last = Presence(self.site), 0, {}
+        self.wait(20)
+
+    def see(self, **places):
+        self.step += 1
+        time, tracks = self.site.time_of(self.step), []
+        for name, (x, y) in places.items():
+            before = self._last.get(name, (x, y))
+            velocity = (x - before[0]) * 4, (y - before[1]) * 4
+            tracks.append(Track(time, name, x, y, *velocity, 0.99, (0.01, 0, 0.01), False, time))
+        self._last = places
+        return self.presence.step(self.step, tracks, looking={"a"})
+
+    def walk(self, name, places):
+        return [self.see(**{name: place}) for place in places][-1]
+
+    def wait(self, seconds):
+        return [self.see() for _ in range(round(4 * seconds))][-1]
+
+
+def test_a_lone_detection_after_a_gap_moves_no_seat():
+    fed = Fed()
+    fed.walk("a", ENTRY + ENTRY[-1:] * 8)
+    fed.wait(0.5)
+    fed.see(a=(3, 2.8))
+    (seated,) = fed.wait(5)
+    assert (seated.x, seated.y) == pytest.approx(ENTRY[-1], abs=0.1)
+
+
+def test_a_walker_who_is_lost_in_full_stride_is_found_again_further_on():
+    fed = Fed()
+    (before,) = fed.walk("a", ENTRY)
+    fed.wait(2)
+    (after,) = fed.walk("b", [(4.5, 3 - k / 4) for k in range(10)])
+    assert after.id == before.id
+
+
+def test_whoever_comes_in_as_another_goes_out_is_not_that_one():
+    fed = Fed()
+    (first,) = fed.walk("a", ENTRY)
+    for k, place in enumerate(ENTRY):
+        fed.see(a=ENTRY[-1 - k], b=(place[0], 4.4))
+    (second,) = fed.walk("b", [(3, 4.4 - k / 8) for k in range(24)])
+    assert second.id != first.id
+
+
+def test_a_track_that_goes_on_after_its_walker_was_given_to_another_is_still_someone():
+    fed = Fed()
+    fed.walk("a", ENTRY)
+    for k in range(40):  # a is undetected for 0.75 s, again and again, while b walks on from beside it
+        circle = 3 + 1.5 * np.sin(k / 6), 2.5 + 1.5 * np.cos(k / 6)
+        fed.see(b=circle, **({"a": (3 - k / 20, 4)} if k % 4 == 3 else {}))
+    for k in range(40):
+        shown = fed.see(a=(1 + k / 10, 4 - k / 20), b=(3 + 1.5 * np.sin(k / 6 + 6.7), 1.5))
+    assert len(shown) == 2
+
+
+def test_an_hour_of_scattered_clutter_leaves_the_counts_right():
+    drawn = simulate(scenario_of(homes.flat(3600)), 1)
+    total = judge_day(drawn.data_set, drawn.truth, "ms-lmb")
+    assert total["right"] > 0.95 * total["times"]
