@@ -112,8 +112,8 @@ class Push:
             )
             with session.uploaded({**lacking, "release.zip": archive}) as folder:
                 answer = session.ask("push", PATIENCE, dry_run=False, upload=folder, **wanted)
-        if answer["warning"]:
-            print(f"{board.name}: warning: {answer['warning']}", file=sys.stderr)
+        for warning in answer["warnings"]:
+            print(f"{board.name}: warning: {warning}", file=sys.stderr)
         if answer["changes"] and self.dry_run:
             return f"for release {release}, would {', '.join(answer['changes'])}"
         outcome = f"{'' if answer['changes'] else 'unchanged, '}running release {release}"

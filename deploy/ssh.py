@@ -31,7 +31,10 @@ Result = TypeVar("Result")
 
 _AT_ONCE = 32
 _BROKEN = (OSError, EOFError, SSHException, PyinfraError)
-_MODULES = ("system", "clock", "store", "actions")  # each after those that it imports
+_MODULES = (  # each after those that it imports
+    "meshtrack.compiling",
+    *(f"deploy.board.{name}" for name in ("system", "clock", "store", "actions")),
+)
 _LOADER = """
 import json, sys, types
 if sys.version_info < (3, 11):
@@ -39,6 +42,7 @@ if sys.version_info < (3, 11):
 request = json.loads(sys.stdin.buffer.readlines()[-1])  # after a password that sudo did not want
 for name, source in request["modules"]:
     module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = name
     exec(source, module.__dict__)
 module.answer(*request["call"])
 """
@@ -176,6 +180,8 @@ def _sudo_password(user: str | None) -> str:
 
 @cache
 def _modules() -> list[tuple[str, str]]:
-    sources = [(name, (files("deploy.board") / f"{name}.py").read_text("utf-8")) for name in _MODULES]
-    packages = [("deploy", "__path__ = []"), ("deploy.board", "__path__ = []")]
-    return packages + [(f"deploy.board.{name}", source) for name, source in sources]
+    modules = [(package, "__path__ = []") for package in ("meshtrack", "deploy", "deploy.board")]
+    for name in _MODULES:
+        package, _, stem = name.rpartition(".")
+        modules.append((name, (files(package) / f"{stem}.py").read_text("utf-8")))
+    return modules

@@ -34,16 +34,17 @@ def logs(home: Path, lines: int) -> dict[str, Any]:
 
 
 def push(home: Path, dry_run: bool, **wanted: Any) -> dict[str, Any]:
+    warnings = []
     if dry_run:
         changes = list(_steps(home, **wanted))
     else:
         with _changing(home.parent):
             steps = _steps(home, **wanted)
-            for step in steps.values():
-                step()
+            warnings = [step() for step in steps.values()]
         changes = list(steps)
     status = system.unit_state(home.name).get("StatusText", "")
-    return {"changes": changes, "warning": clock.warning(wanted["time_source"]), "status": status}
+    warnings.append(clock.warning(wanted["time_source"]))
+    return {"changes": changes, "warnings": list(filter(None, warnings)), "status": status}
 
 
 def rollback(home: Path, settle: float) -> dict[str, Any]:
@@ -66,9 +67,9 @@ def _steps(
     time_source: str | None,
     services: list[str],
     settle: float,
-) -> dict[str, Callable[[], None]]:
-    """What is left to do, in order, by its description."""
-    root, folder, steps = home.parent, home / "releases" / release, dict[str, Callable[[], None]]()
+) -> dict[str, Callable[[], object]]:
+    """What is left to do, in order, by its description. A step may give a warning."""
+    root, folder, steps = home.parent, home / "releases" / release, dict[str, Callable[[], object]]()
     if not system.has_user():
         steps[f"add the user {system.USER}"] = system.add_user
     if clock.pending(time_source):

@@ -15,7 +15,7 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from deploy.board.system import USER, BoardError, attempt, rename, run, write
+from deploy.board.system import USER, BoardError, attempt, failure, rename, run, write
 
 _COMPLETE = "wheels.txt"  # written last, so an environment without it is a leftover
 
@@ -57,8 +57,8 @@ def has_environment(root: Path, name: str) -> bool:
 
 def make_environment(
     root: Path, name: str, wheels: Mapping[str, str], upload: Path, modules: list[str], compiled: bool = False
-) -> None:
-    """``wheels`` are file names by digest. Those that are not stored yet are in ``upload``."""
+) -> str | None:
+    """``wheels`` are file names by digest. Those not stored yet are in ``upload``. May give a warning."""
     files = [_stored(root / "wheels" / key / file, upload / file) for key, file in wheels.items()]
     folder = root / "environments" / name
     python = folder / "bin" / "python"
@@ -68,8 +68,7 @@ def make_environment(
         run(sys.executable, "-m", "venv", "--clear", "--without-pip", folder)
         options = ("--no-index", "--no-deps", "--no-compile", "--no-cache-dir", "--disable-pip-version-check")
         run(python, "-I", pip, "--isolated", "install", *options, *files)
-        if compiled:  # if that fails, the same source runs plain
-            attempt("nice", python, "-I", "-m", "meshtrack.compiling")
+        warning = _compile_filter(python) if compiled else None
         # The service cannot write byte code. This compiles what it uses, a small part of scipy.
         run(python, "-I", "-c", f"import {', '.join(modules)}")
         run("sync", "--file-system", folder)
@@ -77,6 +76,13 @@ def make_environment(
         shutil.rmtree(folder, ignore_errors=True)
         raise
     write(folder / _COMPLETE, "\n".join(wheels))
+    return warning
+
+
+def _compile_filter(python: Path) -> str | None:
+    """If that fails, the same source runs plain."""
+    done = attempt("nice", python, "-I", "-m", "meshtrack.compiling")
+    return f"it gets the plain filter, as compiling failed {failure(done)}" if done.returncode else None
 
 
 def _stored(file: Path, uploaded: Path) -> Path:

@@ -4,9 +4,10 @@ import os
 import shutil
 import stat
 import subprocess
-import sysconfig
 import time
 from pathlib import Path
+
+from meshtrack.compiling import has_compiler
 
 USER = "meshtrack"
 UNITS = Path("/etc/systemd/system")
@@ -31,17 +32,18 @@ def attempt(*command: str | Path) -> "subprocess.CompletedProcess[str]":
 def run(*command: str | Path) -> str:
     done = attempt(*command)
     if done.returncode:
-        reason = "\n".join((done.stderr or done.stdout).strip().splitlines()[-8:])
-        raise BoardError(f"{Path(command[0]).name} failed with status {done.returncode}: {reason}")
+        raise BoardError(f"{Path(command[0]).name} failed {failure(done)}")
     return done.stdout
+
+
+def failure(done: "subprocess.CompletedProcess[str]") -> str:
+    reason = "\n".join((done.stderr or done.stdout).strip().splitlines()[-8:])
+    return f"with status {done.returncode}: {reason}"
 
 
 def can_compile() -> bool:
     """Whether there are a C compiler, Python's headers, and the memory for them: a board of 1 GB has it."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return (
-        bool(shutil.which("cc")) and Path(sysconfig.get_path("include"), "Python.h").exists() and memory > 8e8
-    )
+    return has_compiler() and os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") > 8e8
 
 
 def holds(file: Path, text: str) -> bool:
