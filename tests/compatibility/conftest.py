@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tarfile
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -18,14 +19,22 @@ def release(request):
 
 
 @pytest.fixture(scope="session")
-def release_source(release, tmp_path_factory):
-    """A folder with the release's source. Python imports from it when it is the working directory."""
+def source_of(tmp_path_factory):
+    """Gives a folder with a release's source. Python imports from it when it is the working directory."""
+    return cache(lambda release: _unpacked(release, tmp_path_factory.mktemp("release")))
+
+
+@pytest.fixture(scope="session")
+def release_source(release, source_of):
+    return source_of(release)
+
+
+def _unpacked(release, folder):
     try:
         command = ["git", "archive", release.commit]
         archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, check=True)
     except (OSError, subprocess.CalledProcessError):
         pytest.skip(f"the released commit {release.commit} is not in this copy's git history")
-    folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
         tar.extraction_filter = getattr(tarfile, "data_filter", None)
         tar.extractall(folder)

@@ -6,18 +6,20 @@ import math
 import shutil
 import subprocess
 import sys
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 from emulator.cluster.local_site import reserve_address
 from meshtrack import load_site
+from meshtrack.data.data_set import load_data_set
 from meshtrack.formats.documents import dump_document
 from meshtrack.network.fingerprint import fingerprint
 from meshtrack.network.wire import encode, open_envelope, read_body
 from tests.compatibility.messages import MESSAGES
 from tests.compatibility.outputs import Process
-from tests.compatibility.release import FILES, RELEASES
+from tests.compatibility.release import FILES, FIRST, RELEASES, SECOND
 
 # Runs in a release, and is given the name of that release's module. It reads messages and writes them anew.
 ECHO = """
@@ -35,6 +37,7 @@ def echo(data):
 
 json.dump({name: echo(bytes.fromhex(text)).hex() for name, text in json.load(sys.stdin).items()}, sys.stdout)
 """
+COMPLAINTS = ("Traceback", "settings differ", "(malformed)", "(version)", "(value)", "(count)")
 
 
 def plain(value):
@@ -119,5 +122,74 @@ def test_an_old_and_a_new_agent_hand_a_target_to_each_other(node_filter, release
         return crossed(sightings, "door", "window") and crossed(sightings, "window", "door")
 
     new.wait_until(both_ways)
-    for complaint in ("Traceback", "settings differ", "(malformed)", "(version)", "(value)", "(count)"):
+    for complaint in COMPLAINTS:
         assert complaint not in old.stderr + new.stderr
+
+
+def went_round(sightings, places):
+    """Whether one id, with no other beside it, was told by each node in turn, and by the first again.
+
+    Only the middle of a node's view counts, which no other node sees.
+    """
+    for _, run in groupby(sightings, key=lambda sighting: sighting[2]):
+        alone = [node for _, node, _, position in run if math.dist(position, places[node]) < 1.4]
+        visits = [node for node, _ in groupby(alone)]
+        if set(visits) == set(places) and len(visits) > len(places):
+            return True
+    return False
+
+
+@pytest.mark.parametrize("scored", [False, True], ids=["no scores", "scores"])
+def test_a_target_keeps_its_id_round_a_mesh_of_all_releases(scored, source_of, resources, tmp_path):
+    """A lap takes 8 s, and leads from each release to a new agent and back. After a stall the next counts."""
+    places = {"door": (4, 0), "window": (0, 4), "radar": (-4, 0), "lidar": (0, -4)}
+    sources = {"door": source_of(FIRST), "radar": source_of(SECOND)}
+    lap = [(0.2 * k, 3 * math.cos(k * math.tau / 40), 3 * math.sin(k * math.tau / 40)) for k in range(1, 41)]
+    for folder, head, tail in [("old", "", ""), ("new", ",score" * scored, ",0.8" * scored)]:
+        rows = [
+            f"{t:.1f},{node},{x:.3f},{y:.3f}{tail}\n"
+            for t, x, y in lap
+            for node, place in places.items()
+            if math.dist((x, y), place) < 4.05
+        ]
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "measurements.csv").write_text("".join([f"time,node,x,y{head}\n", *rows]))
+    document = {
+        "site": {"step": 0.2},
+        "targets": {"acceleration_std": 2.0, "max_speed": 4.0},
+        "filter": {"node": "d-lmb"},
+        "sensor": {"driver": "replay", "range": 4.2, "noise_std": 0.15},
+        "node": [
+            {"id": node, "position": list(place), "address": reserve_address(resources)}
+            | {"sensor": {"data_set": "old" if node in sources else "new"}}
+            for node, place in places.items()
+        ],
+    }
+    (site := tmp_path / "site.toml").write_text(dump_document(document))
+    shutil.copytree(FILES / "keys", tmp_path / "keys")
+    played = load_data_set(tmp_path / "new", site=site).steps(node="window")
+    assert any(scan.scores is not None for _, scans in played for scan in scans) == scored
+    agents = [
+        Process(resources, tmp_path / n, "agent", site, "--node", n, "--jsonl", "-", source=sources.get(n))
+        for n in places
+    ]
+
+    def logs():
+        return "".join(agent.stderr for agent in agents)
+
+    def one_id_all_round():
+        assert all(agent.process.poll() is None for agent in agents), logs()
+        pictures = [agent.pictures() for agent in agents]
+        told_by_all = min(own[-1]["time"] if own else 0 for own in pictures)
+        sightings = sorted(
+            (picture["time"], picture["node"], track["id"], track["position"])
+            for own in pictures
+            for picture in own
+            for track in picture["tracks"]
+            if picture["time"] <= told_by_all
+        )
+        return went_round(sightings, places)
+
+    agents[1].wait_until(one_id_all_round)
+    for complaint in COMPLAINTS:
+        assert complaint not in logs()
