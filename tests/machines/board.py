@@ -1,6 +1,7 @@
 """``make board``: the real ``deploy`` against a guest that really boots, with an agent and the center on it.
 
-The checks share the guest, and each leaves the site running. ARCH names its architecture.
+The checks share the guest, and each leaves the site running. ARCH names its architecture. Both programs
+begin with the plain filter. Then the agent gets the compiled one, and keeps it for the checks that follow.
 """
 
 import json
@@ -17,10 +18,11 @@ import pytest
 
 from deploy.local.system import reserve_address
 from meshtrack.formats.documents import dump_document
+from tests.machines import debian
 from tests.machines.guest import Guest
 from tests.radar import ROOM, radar
 
-pytestmark = pytest.mark.timeout(3600)
+pytestmark = pytest.mark.timeout(7200)
 
 AGENT, CENTER = "meshtrack-node-door", "meshtrack-center"
 STATE = "/var/lib/meshtrack"
@@ -66,6 +68,21 @@ class Owner:
         print(said := process.communicate()[0], end="")
         assert process.returncode == status, said
         return said
+
+    def bundle(self, folder, *options):
+        target = "aarch64" if self.board.architecture == "arm64" else "local"
+        words = ("bundle", f"--target={target}", "--python=3.11", f"--out={folder}", *options)
+        with self.start(*words) as bundling:
+            assert "complete" in (said := bundling.stdout.read()), said
+        return f"--bundle={folder}"
+
+    def filters(self):
+        """The agent's and the center's, as ``status`` shows them. Each one's own version must agree."""
+        shown = re.findall(r"active \(running\).*; (\w+) filter", self.deploy("status"))
+        for service, form in zip((AGENT, CENTER), shown, strict=True):
+            python = f"/opt/meshtrack/{service}/current/venv/bin/python"
+            assert f"{form} filter" in self.board.shell(f"{python} -B -m meshtrack --version")
+        return shown
 
     def push_until_the_power_fails(self, moment, *options):
         """``moment`` is a script that succeeds when it has come. The board is on again afterwards."""
@@ -140,11 +157,26 @@ def test_the_center_need_not_compile_its_web_server_at_every_start(owner):
     assert owner.board.shell(f"ls {libraries}/fastapi/__pycache__ {libraries}/h11/__pycache__")
 
 
-def test_status_and_the_boards_own_version_are_shown(owner):
-    said = owner.deploy("status")
-    version = owner.board.shell(f"/opt/meshtrack/{AGENT}/current/venv/bin/python -m meshtrack --version")
-    print(owner.board.shell("uname -m").strip(), version)
-    assert said.count("active (running)") == 2
+def test_a_board_that_cannot_compile_gets_the_plain_filter(owner):
+    assert owner.filters() == ["plain", "plain"]
+
+
+def test_a_board_that_can_compiles_the_filter_with_no_internet(owner):
+    owner.board.install_headers()
+    bundle = owner.bundle(owner.site.with_name("bundle"), "--center", "--compile")
+    assert "unchanged" in owner.deploy("push", "--node=door", bundle, "--plain")
+    owner.board.shell(f"systemctl stop {CENTER}")  # until the next boot, to leave the processor to gcc
+    try:
+        said = owner.deploy("push", "--node=door", bundle)
+    finally:
+        owner.board.cut_power()  # the binaries must be on the card by now
+        owner.board.power_on()
+    assert "compile the filter" in said
+    assert "compiling failed" not in said
+    assert owner.sees_the_walker()
+    assert owner.filters() == ["compiled", "plain"]
+    loaded = owner.board.shell(f"cat /proc/{owner.unit(AGENT, 'MainPID')}/maps")
+    assert re.search(rf"filters/lmb/core\.\S*{debian.MACHINES[owner.board.architecture]}\S*\.so", loaded)
 
 
 @pytest.mark.parametrize(("service", "writable"), [(AGENT, []), (CENTER, [STATE])])
@@ -183,11 +215,25 @@ def test_a_power_cut_while_tracking_leaves_the_history_and_the_state_readable(ow
         history = owner.get(f"history?start={end - 7200}&end={end}&interval=60")
         return history and any(history["total"]["watched"]) and (end, history["zones"], history["total"])
 
+    def state():
+        return json.loads(owner.board.shell(f"cat {STATE}/presence.json"))
+
     before = owner.board.until(lambda: past(int(time.time() - 30) // 60 * 60))
-    owner.board.shell("sync; sleep 12")  # and then more writes, which may be lost or torn
-    owner.board.cut_power()
-    owner.board.power_on()
-    assert json.loads(owner.board.shell(f"cat {STATE}/presence.json"))["pictures"]["mesh"]["people"]
+    owner.board.until(lambda: state()["pictures"]["mesh"]["people"])
+    # The next boot leaves the center off, or it would write the state anew before that is looked at.
+    owner.board.shell(f"systemctl disable {CENTER}")
+    try:
+        synced = state()["time"]
+        owner.board.shell("sync")
+        owner.board.until(lambda: state()["time"] > synced)  # a write that may be lost or torn
+        owner.board.cut_power()
+        owner.board.power_on()
+        assert owner.unit(CENTER, "ActiveState") == "inactive"
+        left = state()
+    finally:
+        owner.board.shell(f"systemctl enable --now {CENTER}")
+    assert left["time"] >= synced
+    assert left["pictures"]["mesh"]["people"]
     assert owner.sees_the_walker()
     assert past(before[0]) == before
     assert "begin in doubt" not in owner.board.shell(f"journalctl --boot --unit {CENTER}")
@@ -212,13 +258,10 @@ def test_a_power_cut_while_new_code_is_installed_leaves_the_old(owner, tmp_path)
         files.writestr("beam-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: beam\nVersion: 1\n")
         files.writestr("beam-1.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\n")
         files.writestr("beam-1.dist-info/RECORD", "")
-    target = "aarch64" if owner.board.architecture == "arm64" else "local"
-    options = (f"--target={target}", "--python=3.11", f"--add={wheel}", f"--out={tmp_path / 'bundle'}")
-    with owner.start("bundle", *options) as bundling:
-        assert "complete" in bundling.stdout.read()
+    bundle = owner.bundle(tmp_path / "bundle", f"--add={wheel}")
     good, known = owner.running(), owner.board.shell("ls /opt/meshtrack/environments | wc -l").strip()
     begun = f"[ $(ls /opt/meshtrack/environments | wc -l) -gt {known} ]; sleep 8"
-    owner.push_until_the_power_fails(begun, "--node=door", f"--bundle={tmp_path / 'bundle'}")
+    owner.push_until_the_power_fails(begun, "--node=door", bundle)
     assert owner.running() == good
     assert owner.sees_the_walker()
 

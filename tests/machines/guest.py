@@ -13,6 +13,7 @@ from tests.machines import debian
 PATIENCE = 900  # seconds: an emulated processor on a busy machine is many times slower than a Pi
 
 _PACKAGES = ["systemd-sysv", "udev", "dbus", "openssh-server", "sudo", "python3", "chrony", "e2fsprogs"]
+_PACKAGES += ["gcc", "libc6-dev", "python3-dev"]
 # A general initramfs takes minutes to make, and to unpack at every boot.
 _SMALL_INITRAMFS = """--essential-hook=mkdir -p "$1/etc/initramfs-tools/conf.d" && \
 cd "$1/etc/initramfs-tools" &&
@@ -29,6 +30,7 @@ useradd --prefix "$PWD" --create-home --uid 1000 --shell /bin/bash --password '*
 install -D "$1/id.pub" home/pi/.ssh/authorized_keys; chown -R 1000 home/pi
 install -D "$1/id.pub" root/.ssh/authorized_keys
 echo 'pi ALL=(ALL) NOPASSWD: ALL' > etc/sudoers.d/pi
+mv usr/include/python3.11 home/pi/headers  # as if python3-dev were not yet installed
 echo board > etc/hostname; echo '127.0.0.1 localhost board' > etc/hosts; : > etc/resolv.conf
 echo '/dev/vda / ext4 defaults,noatime 0 1' > etc/fstab
 sed -i '/^pool /d' etc/chrony/chrony.conf
@@ -71,6 +73,10 @@ class Guest:
         command = ["setpriv", "--pdeathsig=KILL", self._program, *options.split(), "-append", kernel]
         self._process = subprocess.Popen(command, cwd=self.folder, stdin=subprocess.DEVNULL)
         self.wait_for("systemctl is-active multi-user.target")
+
+    def install_headers(self):
+        """Python's, which are all that it lacks to compile."""
+        self.shell("mv /home/pi/headers /usr/include/python3.11")
 
     def cut_power(self):
         """Whatever the guest's kernel has not yet written to the card is lost."""
