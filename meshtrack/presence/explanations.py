@@ -21,6 +21,7 @@ _ASTRAY = 4.0  # metres
 _DOOR_SIZE = 2.0  # square metres in front of a door
 _WALK_SHARE = 0.25  # of people's tracks; the others are stirs
 _SAME_TRACK = 10.0  # how much likelier someone is if the filter has kept their label
+_CAUGHT = 20.0  # how much likelier than a brief track, one that lasts is going on when the sensors begin
 _BRIEF = 3.0  # seconds, within which stirs and ghosts end
 _MOST_CANDIDATES = 16
 _FAR = 10.0  # metres from a place, beyond which no track is of someone there
@@ -50,8 +51,10 @@ def explain(episode: Episode, people: list[Person], layout: Layout, rooms: Rooms
     moved = _WALK_SHARE + (1 - _WALK_SHARE) * math.exp(
         -travel / 0.5
     )  # of people's tracks, those that get so far
-    _weigh_newcomers(found, episode, layout, rooms, moved)
-    _weigh_known(found, episode, people, layout, moved)
+    may_last = episode.is_present or episode.is_walk or episode.duration > _BRIEF
+    caught = may_last and rooms.was_unwatched(layout.region_of(episode.start.cell), episode.began)
+    _weigh_newcomers(found, episode, layout, rooms, moved, caught)
+    _weigh_known(found, episode, people, layout, moved, caught)
     found.nobody += _weigh_nobody(episode, layout, rooms)
     if episode.is_walk and not episode.is_present:
         usual = episode.naturalness()
@@ -60,10 +63,10 @@ def explain(episode: Episode, people: list[Person], layout: Layout, rooms: Rooms
 
 
 def _weigh_known(
-    found: Explanation, episode: Episode, people: list[Person], layout: Layout, moved: float
+    found: Explanation, episode: Episode, people: list[Person], layout: Layout, moved: float, caught: bool
 ) -> None:
     for person in people:
-        liking = moved * (person.human if episode.is_walk else 1.0)
+        liking = moved * (_CAUGHT if caught else 1.0) * (person.human if episode.is_walk else 1.0)
         liking *= (
             _SAME_TRACK if person.track == episode.track.id and episode.began < person.detected + 5 else 1.0
         )
@@ -85,7 +88,7 @@ def _weigh_known(
 
 
 def _weigh_newcomers(
-    found: Explanation, episode: Episode, layout: Layout, rooms: Rooms, moved: float
+    found: Explanation, episode: Episode, layout: Layout, rooms: Rooms, moved: float, caught: bool
 ) -> None:
     """Only what the filter has reported, and what has lasted a little, can be new."""
     if not episode.was_reported:
@@ -107,13 +110,11 @@ def _weigh_newcomers(
     found.stranger = belief * moved * rooms.unknown_near(episode.start) / PARAMS.stir_time
     stirring = math.exp(-episode.travel / scale / PARAMS.ghost_travel)
     found.thing = belief * stirring * PARAMS.moving_things / (PARAMS.stir_time * scale * scale)
-    may_last = episode.is_present or episode.is_walk or episode.duration > _BRIEF
-    if may_last and rooms.was_unwatched(layout.region_of(episode.start.cell), episode.began):
-        # It was going on already. What lasts is likelier to be caught so than what is brief.
-        found.stranger, found.thing = 20 * found.stranger, 10 * found.thing
-    elif episode.is_walk:
+    if caught:
+        found.stranger, found.thing = _CAUGHT * found.stranger, _CAUGHT / 2 * found.thing
+    if episode.is_walk:
         found.stranger *= PARAMS.rising
-    else:  # people stir briefly
+    elif not caught:  # people stir briefly
         found.stranger *= 0.4 + 0.6 * math.exp(-((episode.duration / 4) ** 2))
     if not episode.is_walk and found.stranger > 0.1 * found.thing:
         clearance = layout.clearance(episode.last.x, episode.last.y)

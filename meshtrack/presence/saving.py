@@ -59,7 +59,7 @@ def saved_from(household: Household, layout: Layout, now: float) -> Saved:
                     "probability": min(chance * share, 1),
                     "silence": silence,
                 }
-                for kind, share in zip(kinds, (0.8, 0.2) if len(kinds) > 1 else (1,), strict=True)
+                for kind, share in zip(kinds, (0.6, 0.4) if len(kinds) > 1 else (1,), strict=True)
                 for silence in [0.0 if len(kinds) > 1 else place.silence]
             ]
         walking = any(place.leader is person for place in person.places)
@@ -91,7 +91,6 @@ def restore(saved: Saved, household: Household, layout: Layout) -> None:
             if not (region := layout.region_of(cell)).outside:
                 astray = place.kind == "astray" or seen[cell] or region.zones in homes
                 kind = Kind.ASTRAY if astray else Kind.SEAT if region.seen else Kind.ROOM
-                person.add(
-                    Place(kind, place.x, place.y, cell, region, -each.unseen, place.silence),
-                    place.probability / total,
-                )
+                found = Place(kind, place.x, place.y, cell, region, -each.unseen, place.silence)
+                found.is_fresh = place.kind == "astray" and each.unseen == 0  # they were walking
+                person.add(found, place.probability / total)

@@ -110,8 +110,7 @@ class Owner:
         return json.loads(self.board.get(8600, f"/api/{route}") or "null")
 
     def sees_the_walker(self):
-        """After an outage the count can be higher, as the center remembers the walker where it last was."""
-        return self.board.until(lambda: self.count() and self.is_moving())
+        return self.board.until(lambda: self.count() == 1 and self.is_moving())
 
     def count(self):
         counts = (self.get("counts") or {}).get("counts")
@@ -145,7 +144,7 @@ def owner(installed):
 
 
 def test_the_agent_reads_its_serial_port_and_the_center_counts(owner):
-    assert owner.board.until(lambda: owner.count() == 1 and owner.is_moving())
+    assert owner.sees_the_walker()
     assert [owner.unit(service, "NRestarts") for service in (AGENT, CENTER)] == ["0", "0"]
 
 

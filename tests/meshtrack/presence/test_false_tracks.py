@@ -17,10 +17,11 @@ ENTRY = [(0.2 + k / 4, 4.0) for k in range(12)]  # from the front door, at 1 m/s
 class Fed:
     """Presence, given tracks that are detected in the steps that list them."""
 
-    def __init__(self):
+    def __init__(self, warm_up=20):
         self.site = home()
         self.presence, self.step, self._last = Presence(self.site), 0, {}
-        self.wait(20)
+        for _ in range(4 * warm_up):
+            self.see()
 
     def see(self, **places):
         self.step += 1
@@ -74,6 +75,16 @@ def test_a_track_that_goes_on_after_its_walker_was_given_to_another_is_still_som
     for k in range(40):
         shown = fed.see(a=(1 + k / 10, 4 - k / 20), b=(3 + 1.5 * np.sin(k / 6 + 6.7), 1.5))
     assert len(shown) == 2
+
+
+@pytest.mark.parametrize("gap", [10, 60])
+@pytest.mark.parametrize("steps", [30, 45, 60])
+def test_someone_who_walks_on_during_a_restart_is_counted_once(gap, steps):
+    circle = [(3 + 1.5 * np.sin(k / 6), 2.5 + 1.5 * np.cos(k / 6)) for k in range(400)]
+    before, after = Fed(), Fed(warm_up=0)
+    (walker,) = before.walk("a", ENTRY + circle[:steps])
+    after.presence.restore(before.presence.saved(), gap)
+    assert [track.id for track in after.walk("b", circle[steps + 4 * gap :][:40])] == [walker.id]
 
 
 def test_an_hour_of_scattered_clutter_leaves_the_counts_right():
