@@ -27,7 +27,7 @@ class Parameters:
     stirs: float = 0.02  # likewise on a site with a still_time, where people come into view by moving
     edge_births: float = 0.012  # targets a second across each length of edge equal to the sensor's range
     present_at_start: float = 0.3  # targets in a footprint before its sensor has looked
-    most_birth_odds: float = 0.4  # against clutter, so that one detection alone never makes a track
+    most_birth_odds: float = 0.2  # against clutter, so that one detection alone never makes a track
     inward_speed: float = 0.2  # top speeds: a newborn's mean velocity at the edge
     border_time: float = 0.75  # seconds at top speed that a target gets before it is noticed, or missed
 
@@ -72,7 +72,7 @@ class Parameters:
     memory: float = 120.0  # seconds in which evidence fades by e
     significance: float = 4.0  # standard deviations: learning what is not there costs accuracy
     prior_detections: float = 10.0  # that the site file's figures are worth
-    least_clutter: float = 0.1  # of the stated clutter rate, which is the least that is learnt
+    least_clutter: float = 0.3  # of the stated clutter rate, which is the least that is learnt
     independent_time: float = 0.25  # seconds: scans that follow each other more quickly count for less
     blind_odds: float = 3.0  # the logarithm of the odds against a blind place, before any miss
     fault_odds: float = 14.0  # likewise against a covered or turned sensor, which is then left out
