@@ -34,6 +34,8 @@ class Lesson:
     places: list[list[list[float]]]  # of clutter
     ids: int
     estimates: int
+    tracked: Floats  # the position of each estimate
+    steps: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +106,12 @@ def _breaks_tracks(now: list[Lesson], before: list[Lesson]) -> bool:
 def _learn(recording: Recording, poses: Poses, site: Site) -> Lesson:
     tracker, looks = make_bare_filter(site.with_filter(learn=True), "ms-lmb", 0), []
     ids: Counter[str] = Counter()
-    times = recording.time
+    times, tracked, steps = recording.time, list[tuple[float, float]](), 0
     due = np.quantile(times, np.linspace(0.6, 1, _LOOKS)).tolist() if len(times) else []
     for step, scans in groupby(recording.scans(site, poses), lambda scan: site.step_at(scan.time)):
-        ids.update(track.id for track in tracker.step(step, list(scans)))
+        tracks, steps = tracker.step(step, list(scans)), steps + 1
+        ids.update(track.id for track in tracks)
+        tracked += [(track.x, track.y) for track in tracks]
         while due and site.step_at(due[0]) <= step:
             looks.append([tracker.sensor_state(name).learnt for name in site.nodes])
             del due[0]
@@ -122,6 +126,8 @@ def _learn(recording: Recording, poses: Poses, site: Site) -> Lesson:
         [[place for each in seen for place in each.clutter_places] for seen in by_node],
         len(ids),
         ids.total(),
+        np.reshape(tracked, (-1, 2)),
+        steps,
     )
 
 

@@ -19,6 +19,7 @@ from meshtrack.records import Floats, Mask
 from meshtrack.site import Site, site_from_document
 
 MOST_NODES = 500
+_PASSERS_BY = 0.1  # the share of steps in which a track may be at a place that is no target
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +81,11 @@ def calibrate_site(data: DataSet, fixed: Collection[str], say: Callable[[str], N
 
 
 def _is_clutter(spot: Spot, poses: Poses, figures: Figures) -> bool:
-    """Whether the filter found it to be no target, in each half."""
+    """Whether the filter found it to be no target, in each half: it learnt it, or hardly ever tracked it."""
+    middle = _place(spot, poses)
     return all(
-        any(math.dist(place, _place(spot, poses)) <= spot.radius for place in lesson.places[spot.node])
+        any(math.dist(place, middle) <= spot.radius for place in lesson.places[spot.node])
+        or np.sum(np.hypot(*(lesson.tracked - middle).T) <= spot.radius) < _PASSERS_BY * lesson.steps
         for lesson in (figures.first, figures.second)
     )
 

@@ -35,7 +35,7 @@ def weigh_background(
         if targets == 0:
             continue
         ghosts = model.ghosts.intensity(x, y, time, age, frames.beat) * frames.period
-        if not coverage.has_other(model.index, x, y):  # elsewhere the others' misses end a ghost
+        if sensor.is_radar or not coverage.has_other(model.index, x, y):  # or others' misses end its few
             ghosts += PARAMS.ghost_share * max(clutter, sensor.clutter_rate / sensor.size)
         scale = min(PARAMS.most_birth_odds * clutter / targets, 1.0)
         each.newborn, each.newborn_ghost = scale * targets, scale * ghosts
