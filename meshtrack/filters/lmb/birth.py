@@ -35,7 +35,8 @@ def weigh_background(
         if targets == 0:
             continue
         ghosts = model.ghosts.intensity(x, y, time, age, frames.beat) * frames.period
-        if sensor.is_radar or not coverage.has_other(model.index, x, y):  # or others' misses end its few
+        # Others' misses end the few of most sensors. A radar with slots has many, unless presence hides them.
+        if (sensor.has_slots and not ground.holds_people) or not coverage.has_other(model.index, x, y):
             ghosts += PARAMS.ghost_share * max(clutter, sensor.clutter_rate / sensor.size)
         scale = min(PARAMS.most_birth_odds * clutter / targets, 1.0)
         each.newborn, each.newborn_ghost = scale * targets, scale * ghosts

@@ -32,8 +32,7 @@ class Sensor:
         self.detection_probability = float(sensors.detection_probability[number])
         self.clutter_rate = float(sensors.clutter_intensity[number]) * self.size
         self.slots: int = node.sensor.slots or 1 << 30
-        # The cheap kind, which has slots or loses still people. Its false detections surely come in runs.
-        self.is_radar = bool(node.sensor.slots or site.targets.still_time)
+        self.has_slots = bool(node.sensor.slots)
         self.body = max(
             float(site.targets.size) / 2, PARAMS.shadow_width * self.sigma
         )  # half the width of a target's shadow
