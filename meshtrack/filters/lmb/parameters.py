@@ -27,7 +27,7 @@ class Parameters:
     stirs: float = 0.02  # likewise on a site with a still_time, where people come into view by moving
     edge_births: float = 0.012  # targets a second across each length of edge equal to the sensor's range
     present_at_start: float = 0.3  # targets in a footprint before its sensor has looked
-    most_birth_odds: float = 0.2  # against clutter, so that one detection alone never makes a track
+    most_birth_odds: float = 0.4  # against clutter, so that one detection alone never makes a track
     inward_speed: float = 0.2  # top speeds: a newborn's mean velocity at the edge
     border_time: float = 0.75  # seconds at top speed that a target gets before it is noticed, or missed
 

@@ -39,12 +39,13 @@ class Clutter:
         """False detections in a scan, over the whole footprint."""
         count, scans = self._faded(self._count, time, age, period, PARAMS.memory)
         recent, recent_scans = self._faded(self._recent, time, age, period, _LATELY * beat)
+        rising = 0.75 * PARAMS.significance  # too low a rate does the more harm
         rate, judged = self._stated, scans - _PENDING * self._share
-        if _is_far_above(count, scans * rate):
+        if _is_far_above(count, scans * rate, rising):
             rate = count / scans
-        elif judged > 0 and _is_far_above(judged * rate, 4 * count):
+        elif judged > 0 and _is_far_above(judged * rate, 4 * count, PARAMS.significance):
             rate = min(max((count + 2 * math.sqrt(count + 1)) / judged, PARAMS.least_clutter * rate), rate)
-        return recent / recent_scans if _is_far_above(recent, recent_scans * rate) else rate
+        return recent / recent_scans if _is_far_above(recent, recent_scans * rate, rising) else rate
 
     def _faded(
         self, count: float, time: float, age: float, period: float, memory: float
@@ -54,6 +55,6 @@ class Clutter:
         return count * math.exp(min(self._time - time, 0.0) / memory), scans
 
 
-def _is_far_above(one: float, other: float) -> bool:
+def _is_far_above(one: float, other: float, deviations: float) -> bool:
     """By enough to matter, and beyond chance: twice the root of a Poisson count has a deviation of 1."""
-    return one > 1.5 * other and 2 * (math.sqrt(one) - math.sqrt(other + 0.5)) > PARAMS.significance
+    return one > 1.5 * other and 2 * (math.sqrt(one) - math.sqrt(other + 0.5)) > deviations
