@@ -72,7 +72,7 @@ class Parameters:
     memory: float = 120.0  # seconds in which evidence fades by e
     significance: float = 4.0  # standard deviations: learning what is not there costs accuracy
     prior_detections: float = 10.0  # that the site file's figures are worth
-    least_clutter: float = 0.3  # of the stated clutter rate, which is the least that is learnt
+    least_clutter: float = 0.1  # of the stated clutter rate, which is the least that is learnt
     independent_time: float = 0.25  # seconds: scans that follow each other more quickly count for less
     blind_odds: float = 3.0  # the logarithm of the odds against a blind place, before any miss
     fault_odds: float = 14.0  # likewise against a covered or turned sensor, which is then left out
