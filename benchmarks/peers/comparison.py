@@ -19,7 +19,7 @@ OURS = {
     "three-hard": ("ms-lmb",),
     "three-easy": ("ms-pphdf",),
 }
-SPEED_UP = {"street": 80, "room-10": 30, "three-hard": 30, "three-easy": 10}  # of a central filter
+SPEED_UP = {"street": 80, "room-10": 30, "three-hard": 10, "three-easy": 20}  # of a central filter
 NODE_SHARE = 0.2
 
 
