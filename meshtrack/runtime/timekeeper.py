@@ -60,7 +60,7 @@ class Timekeeper:
 
     def hear(self, name: str, message: Clock) -> None:
         now, peer = time.monotonic(), self._peers.get(name)
-        if peer is None or _since_jump(message) < _since_jump(peer.last):
+        if peer is None or _has_jumped(peer.last, message):
             peer = self._peers[name] = _Peer(deque(maxlen=_SAMPLES), message, now)
         peer.epochs.append(message.time - now)
         peer.last, peer.heard = message, now
@@ -164,6 +164,13 @@ def correction_for(leads: Sequence[float], tolerance: float) -> float:
     """
     offset = -_typical(leads)
     return offset if len(leads) > 1 and _CORRECTED * tolerance < abs(offset) <= tolerance else 0.0
+
+
+def _has_jumped(last: Clock, message: Clock) -> bool:
+    """Between two messages. Each may follow its own jump at once, so the ages of the jumps do not tell."""
+    if last.jumped is None or message.jumped is None:
+        return last.jumped != message.jumped
+    return abs((message.time - message.jumped) - (last.time - last.jumped)) > _SMALLEST_JUMP
 
 
 def _since_jump(message: Clock) -> float:

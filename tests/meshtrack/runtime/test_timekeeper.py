@@ -88,6 +88,22 @@ def test_a_step_begun_on_a_wrong_clock_stays_spoilt_when_the_clock_is_corrected(
     )
 
 
+@pytest.mark.parametrize("offset", [HOURS, -HOURS])
+def test_a_clock_that_jumps_back_in_its_next_message_is_not_judged_by_its_old_time(monkeypatch, offset):
+    town = Town(monkeypatch, "ab ac bc")
+    town.run()
+    town.clocks["c"].offset = offset
+    town.run([0.001])
+    town.clocks["c"].offset = 0
+    assert town.run() == set()
+    town.clocks["c"].offset = offset
+    town.run([0.001])
+    town.clocks["c"].offset = 0
+    town.run([0.001] * 2)
+    assert town.keepers["a"].agreeing == {"b", "c"}
+    assert abs(town.keepers["a"].offsets["c"]) < STEP
+
+
 def test_one_that_stalls_keeps_its_side_against_a_stray_clock(monkeypatch):
     town = Town(monkeypatch, "ab ac", c=HOURS)
     town.run()
