@@ -72,7 +72,7 @@ def calibrate_site(data: DataSet, fixed: Collection[str], say: Callable[[str], N
     spots = [
         spot for spot in spots if site.area is None or site.area.depth(_place(spot, poses)) > -spot.radius
     ]
-    clutter = [spot for spot in spots if _is_clutter(spot, poses, figures)]
+    clutter = [spot for spot in spots if _is_clutter(spot, site, poses, figures)]
     ignore, others = (
         [(spot, _ignore_table(spot, site, poses)) for spot in spots if (spot in clutter) == wanted]
         for wanted in (True, False)
@@ -80,12 +80,14 @@ def calibrate_site(data: DataSet, fixed: Collection[str], say: Callable[[str], N
     return Calibration(site, whole, placing, figures, ignore, others)
 
 
-def _is_clutter(spot: Spot, poses: Poses, figures: Figures) -> bool:
+def _is_clutter(spot: Spot, site: Site, poses: Poses, figures: Figures) -> bool:
     """Whether the filter found it to be no target, in each half: it learnt it, or hardly ever tracked it."""
     middle = _place(spot, poses)
+    # Outside the area nothing is tracked, so that says nothing.
+    allowed = _PASSERS_BY if site.area is None or site.area.depth(middle) >= 0 else 0.0
     return all(
         any(math.dist(place, middle) <= spot.radius for place in lesson.places[spot.node])
-        or np.sum(np.hypot(*(lesson.tracked - middle).T) <= spot.radius) < _PASSERS_BY * lesson.steps
+        or np.sum(np.hypot(*(lesson.tracked - middle).T) <= spot.radius) < allowed * lesson.steps
         for lesson in (figures.first, figures.second)
     )
 
