@@ -18,7 +18,7 @@ from meshtrack.presence.people import Kind, Occupants, Person, Place
 from meshtrack.presence.rooms import Rooms
 
 _FORGOTTEN = 4e-3  # the existence below which a person is dropped
-_MOST_PEOPLE = 400
+_MOST_PEOPLE, _MOST_DOUBTFUL = 400, 24
 _STIFFEST = 25  # steps of detections, of which a seat's position is the mean
 
 
@@ -188,7 +188,11 @@ class Household:
         }
         for person in self.people:
             person.weigh(
-                {p: _silence(p, seconds, occupants.vacancy(p, person)) for p in person.places if watched[p]}
+                {
+                    p: _silence(p, chance, seconds, occupants.vacancy(p, person))
+                    for p, chance in person.places.items()
+                    if watched[p]
+                }
             )
             self._wander(person, seconds, now, watched)
         for place, is_watched in watched.items():
@@ -198,8 +202,10 @@ class Household:
             for p in self.people
             if p.existence * (0.1 + 0.9 * p.human) > _FORGOTTEN or any(q.leader is p for q in p.places)
         ]
-        if len(kept) > _MOST_PEOPLE:
-            kept = sorted(kept, key=lambda person: -person.existence * person.human)[:_MOST_PEOPLE]
+        # Doubtful people gather where others hide them, so only the likeliest are kept.
+        most = min(_MOST_DOUBTFUL + 3 * sum(p.existence * p.human > 0.5 for p in kept), _MOST_PEOPLE)
+        if len(kept) > most:
+            kept = sorted(kept, key=lambda person: -person.existence * (0.1 + 0.9 * person.human))[:most]
         self.people = kept
 
     def _wander(self, person: Person, seconds: float, now: float, watched: dict[Place, bool]) -> None:
@@ -256,8 +262,9 @@ class Household:
             self.rooms.watched_for[region] = max(self.rooms.watched_for[region], PARAMS.longest_silence)
 
 
-def _silence(place: Place, seconds: float, vacancy: float) -> float:
+def _silence(place: Place, chance: float, seconds: float, vacancy: float) -> float:
     """The likelihood that a place was silent for so much longer, if someone is there."""
-    if place.kind is Kind.TRACK or (place.kind is not Kind.ASTRAY and place.silence > PARAMS.longest_silence):
+    is_asleep = place.kind is not Kind.ASTRAY and place.silence > PARAMS.longest_silence and chance > 0.5
+    if place.kind is Kind.TRACK or is_asleep:
         return 1.0
-    return 1 - vacancy * seconds / (place.quiet_time + seconds)
+    return 1 - vacancy * seconds / (min(place.quiet_time, PARAMS.longest_silence) + seconds)

@@ -23,7 +23,7 @@ class Parameters:
 
     # People
     stir_time: float = 60.0  # seconds: an occupied place stirs at the rate 1 / (this + its silence so far)
-    longest_silence: float = 6000.0  # seconds, after which more of it says nothing: some never stir
+    longest_silence: float = 6000.0  # seconds, after which more says nothing against a likely sleeper
     stay_time: float = 1800.0  # as stir_time, for coming out of a room with no sensor
     astray_time: float = 600.0  # seconds between the stirs of someone whose place is not known
     rising: float = (

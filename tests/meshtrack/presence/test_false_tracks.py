@@ -87,6 +87,20 @@ def test_someone_who_walks_on_during_a_restart_is_counted_once(gap, steps):
     assert [track.id for track in after.walk("b", circle[steps + 4 * gap :][:40])] == [walker.id]
 
 
+def test_doubtful_people_do_not_pile_up_beside_someone_who_sits():
+    fed = Fed()
+    (sitter,) = fed.walk("a", ENTRY + ENTRY[-1:] * 8)
+    fed.wait(5)
+    saved = fed.presence.saved()
+    (sure,) = (person for person in saved.people if person.id == sitter.id)
+    faint = [place.model_copy(update={"probability": place.probability / 50}) for place in sure.places]
+    doubtful = [sure.model_copy(update={"id": f"d{k}", "places": faint}) for k in range(200)]
+    later = Fed(warm_up=0)
+    later.presence.restore(saved.model_copy(update={"people": [sure, *doubtful]}), 1)
+    assert [track.id for track in later.wait(10)] == [sitter.id]
+    assert len(later.presence.saved().people) < 30
+
+
 def test_an_hour_of_scattered_clutter_leaves_the_counts_right():
     drawn = simulate(scenario_of(homes.flat(3600)), 1)
     total = judge_day(drawn.data_set, drawn.truth, "ms-lmb")
