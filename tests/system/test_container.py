@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tarfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -182,7 +183,14 @@ def test_the_app_needs_nothing_typed_admits_only_ingress_and_comes_back_from_a_b
         history = get(f"{ingress}api/history?last=3600").json()
         return "zones" in history and any(history["zones"]["room"]["watched"])
 
+    def is_remembered():
+        """A walker is counted at once, but it takes some seconds to decide who that is."""
+        file = volume / "site.state/presence.json"
+        return file.exists() and json.loads(file.read_text())["pictures"]["mesh"]["people"]
+
     until(watched, lambda: app.log, pause=0.1)
+    decided = time.monotonic() + 20  # the file can be a minute behind, until the stop writes it
+    until(lambda: is_remembered() or time.monotonic() > decided, pause=0.1)
     assert APP["backup"] == "cold"
     app.stop()
     with tarfile.open(tmp_path / "backup.tar", "w") as backup:
