@@ -2,7 +2,11 @@
 
 A radar sees someone who sits only when they stir, and no sensor looks into the bathroom. So people are
 counted through doors: each stays until they are seen to leave. Like the filters, this does no I/O and reads
-no clock. Begin with ``stage``. All tuning is in ``parameters``.
+no clock.
+
+``stage`` cuts tracks into ``episodes``. What may be so is a few ``worlds``, each with people in ``places``.
+``walks``, ``stirs`` and ``silence`` change them, at the rates in ``explanations``. What users get of them is
+made in ``shown``. All tuning is in ``parameters``.
 """
 
 from meshtrack.presence.layout import holds_people, kept_zones

@@ -1,4 +1,4 @@
-"""Whose a new track is: a known person's, a newcomer's, or nobody's.
+"""Whose a new track is: that of someone at a known place, a newcomer's, or nobody's.
 
 Each explanation has a weight: the rate at which it makes such a track, for each second and square metre.
 """
@@ -7,191 +7,208 @@ import math
 from dataclasses import dataclass, field
 
 from meshtrack.presence.episodes import Episode
+from meshtrack.presence.household import Household
 from meshtrack.presence.layout import Layout
 from meshtrack.presence.parameters import PARAMS
-from meshtrack.presence.people import Kind, Occupants, Person, Place
-from meshtrack.presence.rooms import Rooms
+from meshtrack.presence.places import Kind, Place
+from meshtrack.presence.worlds import World
 
-_WIDE = 3.0  # times the spread of a seat, for those who have shifted
-_OVERLAPPING = 0.02  # the share of new tracks that begin before the old one has ended
-_HANDOVER = 1.5  # seconds for which they overlap: two tracks that go on side by side are two people
-_LATE = 0.05  # likewise, that begin some way into a walk
-_LOST = 0.4  # seconds without a detection, from which a track may have lost its walker to a new one
-_ASTRAY = 4.0  # metres
+_WIDE = 1.35  # metres: the spread of where those have got to who have shifted
+_THING = 0.5  # likewise, of the stirs of a thing
+_ASTRAY = 5.0  # likewise, who have gone on unseen
+_FAR = 4 * _ASTRAY
+_HURRYING = 2.0  # metres a second
+_VEERING = 0.35  # radians, in the part of a walk that its track has missed
+_LATE = 0.1  # the share of walks whose tracks begin some way along
 _DOOR_SIZE = 2.0  # square metres in front of a door
+_HIDEOUT_SIZE = 15.0  # square metres, for which the door of a room with no sensor stands
+_LOOKING_OUT = 6000.0  # seconds between two stirs at the door, of someone in such a room
 _WALK_SHARE = 0.25  # of people's tracks; the others are stirs
-_SAME_TRACK = 10.0  # how much likelier someone is if the filter has kept their label
 _CAUGHT = 20.0  # how much likelier than a brief track, one that lasts is going on when the sensors begin
 _BRIEF = 3.0  # seconds, within which stirs and ghosts end
-_MOST_CANDIDATES = 16
-_FAR = 10.0  # metres from a place, beyond which no track is of someone there
-_BODY = 0.25  # metres from a wall to the middle of someone who sits against it
+_MOST_SOURCES = 16
 
 
 @dataclass
 class Explanation:
-    known: dict[Person, dict[Place, float]] = field(
-        default_factory=dict
-    )  # the rate from each place, if there
+    moving: dict[Place, float] = field(default_factory=dict)  # someone who has come from there
+    staying: dict[Place, float] = field(default_factory=dict)  # someone who stirs there
     arrival: float = 0.0  # someone who has come in
     stranger: float = 0.0  # someone who was here, unknown
-    thing: float = 0.0  # something that stirs, and will do so again
+    thing: float = 0.0  # the thing that is near, if it is there
+    thing_chance: float = 0.0  # that it is
+    new_thing: float = 0.0
     nobody: float = 0.0
 
-    def weight_of(self, person: Person) -> float:
-        return sum([rate * person.places[place] for place, rate in self.known[person].items()])
+    def rate(self, place: Place) -> float:
+        return self.moving[place] + self.staying.get(place, 0.0)
 
-    def may_show(self, who: Person | None) -> bool:
-        """Someone who has probably left lends no id to one who may have come in."""
-        return who is None or who.shown is not None or self.weight_of(who) > 30 * self.arrival
+    def sources(self, world: World) -> tuple[list[Place], float]:
+        """The places from which it may have come in a world, and a factor for all their rates.
+
+        That makes them add up to the highest. A track shows that someone was near, and not how many were.
+        Otherwise a surplus person could live on the tracks of a real one.
+        """
+        places = [place for place in self.moving if world.count(place) > (place.kind is Kind.TRACK)]
+        rates = [self.rate(place) for place in places]
+        return places, max(rates) / sum(rates) if any(rates) else 1.0
+
+    def false(self, staying: float = 0.0) -> float:
+        """Its being no person's, in a world whose people stir there at that rate."""
+        return self.nobody + self.new_thing + self.thing_chance * max(self.thing - staying, 0.0)
 
 
-def explain(episode: Episode, people: list[Person], layout: Layout, rooms: Rooms) -> Explanation:
-    found, travel = Explanation(), episode.travel / layout.scale
-    moved = _WALK_SHARE + (1 - _WALK_SHARE) * math.exp(
-        -travel / 0.5
-    )  # of people's tracks, those that get so far
+def explain(episode: Episode, household: Household) -> Explanation:
+    found, layout = Explanation(), household.layout
+    liking = _WALK_SHARE if episode.is_walk else 1 - _WALK_SHARE
     may_last = episode.is_present or episode.is_walk or episode.duration > _BRIEF
-    caught = may_last and rooms.was_unwatched(layout.region_of(episode.start.cell), episode.began)
-    _weigh_newcomers(found, episode, layout, rooms, moved, caught)
-    _weigh_known(found, episode, people, layout, moved, caught)
-    found.nobody += _weigh_nobody(episode, layout, rooms)
-    if episode.is_walk and not episode.is_present:
-        usual = episode.naturalness()
-        found.nobody, found.thing = found.nobody / usual, found.thing / usual
+    caught = may_last and household.rooms.was_unwatched(layout.region_of(episode.survey.cell), episode.began)
+    liking *= _CAUGHT if caught else 1.0
+    _weigh_known(found, episode, household, liking)
+    if thing := household.things.near(*episode.start):
+        reaching = _jitter(episode, layout.scale) + PARAMS.far_ghosts if episode.is_walk else liking
+        rate = reaching * _normal(0.0, _THING * layout.scale) / (PARAMS.stir_time + thing.silence)
+        found.thing, found.thing_chance = max([rate, *found.staying.values()]), thing.chance
+    if episode.was_reported:  # only what the filter has reported can be new
+        _weigh_newcomers(found, episode, household, liking, caught)
+    found.nobody = _going_on(episode) if episode.is_claimed else _weigh_nobody(episode, household)
     return found
 
 
-def _weigh_known(
-    found: Explanation, episode: Episode, people: list[Person], layout: Layout, moved: float, caught: bool
-) -> None:
-    for person in people:
-        liking = moved * (_CAUGHT if caught else 1.0) * (person.human if episode.is_walk else 1.0)
-        liking *= (
-            _SAME_TRACK if person.track == episode.track.id and episode.began < person.detected + 5 else 1.0
-        )
-        rates = {p: liking * rate for p in person.places if (rate := _rate(episode, person, p, layout.scale))}
-        if rates:
-            found.known[person] = rates
-            if episode.is_walk and 0 < person.human < 1:  # a thing's track may jitter as far
-                jitter = math.exp(-episode.travel / layout.scale / PARAMS.ghost_travel) / moved
-                found.nobody += found.weight_of(person) * jitter * (1 - person.human) / person.human
-    if len(found.known) > _MOST_CANDIDATES:
-        likeliest = sorted(found.known, key=found.weight_of, reverse=True)[:_MOST_CANDIDATES]
-        found.known = {person: found.known[person] for person in likeliest}
-    if episode.is_walk:  # whoever is surely nearby is likelier to have shifted, than a doubtful one to exist
-        occupants = Occupants(found.known, layout)
-        for person, rates in found.known.items():
-            sure = person.existence * person.human + 0.2
-            for place in rates:
-                rates[place] *= max(occupants.vacancy(place, person, sure), PARAMS.unmasked)
+def _weigh_known(found: Explanation, episode: Episode, household: Household, liking: float) -> None:
+    layout, worlds, is_walk = household.layout, household.worlds, episode.is_walk
+    scale, funnel, doors = layout.scale, _funnel(episode, layout.scale), _doors(episode, layout)
+    for place in worlds.occupied:
+        if place.kind is Kind.TRACK:  # one of two who have made one echo
+            if place in worlds.shared and place in episode.apart:
+                near = _normal(episode.apart[place], 1.2 * PARAMS.echo * scale)
+                found.moving[place] = liking * near / (PARAMS.finding_time if is_walk else PARAMS.stir_time)
+            continue
+        if (distance := math.dist(episode.start, (place.x, place.y))) > _FAR * scale:
+            continue
+        if place.kind is Kind.ROOM:
+            stayed, moved = 0.0, doors.get(place.region.hideout, 0.0)
+            rate = liking / _waiting_inside(place, is_walk)
+        else:
+            stayed, moved = _around_seat(episode, place, distance, scale)
+            haste = distance / scale - _WIDE - _HURRYING * max(episode.began - place.since, 0.0)
+            rate = liking / _waiting(place, is_walk) * math.exp(-2 * max(haste, 0.0) ** 2)
+        astray = place.astray_share
+        moved = (1 - astray) * moved + astray * funnel * _normal(distance, _ASTRAY * scale)
+        stayed *= 1 - astray
+        if rate * (stayed + moved) > 1e-15:
+            found.moving[place] = rate * (moved + stayed if is_walk else moved)
+            if stayed > 0 and not is_walk:
+                found.staying[place] = rate * stayed
+    if len(found.moving) > _MOST_SOURCES:
+        ranked = sorted(found.moving, key=lambda place: -found.rate(place) * worlds.occupied[place])
+        found.moving = {place: found.moving[place] for place in ranked[:_MOST_SOURCES]}
+        found.staying = {place: rate for place, rate in found.staying.items() if place in found.moving}
+
+
+def _around_seat(episode: Episode, seat: Place, distance: float, scale: float) -> tuple[float, float]:
+    """The density of its start, for someone who was still in that seat, and who had got up unseen."""
+    if distance > 3 * (_WIDE * scale + seat.spread):
+        return 0.0, 0.0
+    distance, spread = episode.distance_from(seat), math.hypot(PARAMS.seat * scale, seat.spread)
+    shifted = PARAMS.pottering * _normal(distance, math.hypot(_WIDE * scale, spread))
+    late = _LATE * _normal(episode.distance_aside(seat), math.hypot(spread, _VEERING * distance))
+    return (1 - PARAMS.pottering) * _normal(distance, spread), shifted + late
+
+
+def _doors(episode: Episode, layout: Layout) -> dict[int, float]:
+    """By hideout: the density of its start, for someone who comes out."""
+    doors = {door.region.hideout: _at_door(door.distance, layout.scale) for door in episode.survey.doors}
+    if episode.is_walk and not episode.is_claimed:  # it may have begun on clutter, and met its walker later
+        for door in layout.survey(episode.place.x, episode.place.y).doors:
+            late = _LATE * _at_door(door.distance, layout.scale)
+            doors[door.region.hideout] = max(doors.get(door.region.hideout, 0.0), late)
+    return doors
+
+
+def _waiting(seat: Place, is_walk: bool) -> float:
+    """Seconds to expect until a track. Whoever has just moved may well walk on."""
+    stirring = PARAMS.stir_time + seat.silence
+    walking = min(PARAMS.finding_time + 4 * seat.silence, stirring, 5 * PARAMS.stir_time)
+    return walking if is_walk else stirring
+
+
+def _waiting_inside(room: Place, is_walk: bool) -> float:
+    return min(2 * PARAMS.stir_time + room.silence, 2 * PARAMS.stay_time) if is_walk else _LOOKING_OUT
+
+
+def _funnel(episode: Episode, scale: float) -> float:
+    """How much likelier than elsewhere a walk begins here, for someone who may be anywhere."""
+    doors = [_at_door(door.distance, scale) for door in episode.survey.doors if not door.region.outside]
+    return 1 + _HIDEOUT_SIZE * scale * scale * max(doors, default=0.0) * episode.is_walk
 
 
 def _weigh_newcomers(
-    found: Explanation, episode: Episode, layout: Layout, rooms: Rooms, moved: float, caught: bool
+    found: Explanation, episode: Episode, household: Household, liking: float, caught: bool
 ) -> None:
-    """Only what the filter has reported, and what has lasted a little, can be new."""
-    if not episode.was_reported:
-        return
-    scale, lasted = layout.scale, episode.duration + episode.travel / layout.scale / 2
+    layout, scale = household.layout, household.layout.scale
+    lasted = episode.duration + episode.travel / scale / 2
     belief = episode.belief**2 * (1 - math.exp(-lasted * lasted))
     coming = [
         _at_door(door.distance, scale) * (1.0 if episode.recedes_from(door) else PARAMS.lost)
-        for door in episode.start.doors
+        for door in episode.survey.doors
         if door.region.outside
     ]
-    going_in = (
-        1.0 if episode.is_walk else 0.3 if episode.is_present else PARAMS.lost
-    )  # few stay on the doorstep
-    at_once = (
-        episode.belief if episode.is_present else belief
-    )  # nothing is decided yet, and counts should be prompt
-    found.arrival = at_once * PARAMS.arrivals * max(coming, default=0.0) * going_in
-    found.stranger = belief * moved * rooms.unknown_near(episode.start) / PARAMS.stir_time
-    stirring = math.exp(-episode.travel / scale / PARAMS.ghost_travel)
-    found.thing = belief * stirring * PARAMS.moving_things / (PARAMS.stir_time * scale * scale)
-    if caught:
-        found.stranger, found.thing = _CAUGHT * found.stranger, _CAUGHT / 2 * found.thing
+    # Few stay on the doorstep. But while nothing is decided, counts should be prompt.
+    going_in = 1.0 if episode.is_walk else 0.3 if episode.is_present else PARAMS.lost
+    found.arrival = PARAMS.arrivals * max(coming, default=0.0) * going_in
+    found.arrival *= episode.belief if episode.is_present else belief
+    found.stranger = belief * liking * household.rooms.tracks_of_unknown(episode.survey, episode.is_walk)
+    stirring = _jitter(episode, scale) * (_CAUGHT / 2 if caught else 1.0)
+    found.new_thing = belief * stirring * PARAMS.moving_things / (PARAMS.stir_time * scale * scale)
     if episode.is_walk:
-        found.stranger *= PARAMS.rising
-    elif not caught:  # people stir briefly
-        found.stranger *= 0.4 + 0.6 * math.exp(-((episode.duration / 4) ** 2))
-    if not episode.is_walk and found.stranger > 0.1 * found.thing:
-        clearance = layout.clearance(episode.last.x, episode.last.y)
-        found.stranger *= min(max(clearance / _BODY - 0.5, 0.05), 1.0)
+        return
+    if not caught:  # people stir briefly, and things for longer
+        brevity = math.exp(-((episode.duration / 4) ** 2))
+        found.stranger *= 0.4 + 0.6 * brevity
+        found.new_thing *= 2 - 1.9 * brevity
+    if found.stranger > 0.1 * found.new_thing:
+        found.stranger *= layout.roominess(episode.last.x, episode.last.y)
 
 
-def _weigh_nobody(episode: Episode, layout: Layout, rooms: Rooms) -> float:
+def _weigh_nobody(episode: Episode, household: Household) -> float:
     """A ghost, a walker's reflection, a second track of a walker, or scattered clutter."""
-    travel, area, young = episode.travel / layout.scale, layout.scale**2, math.exp(-episode.duration / 3)
-    getting_so_far = math.exp(-travel / PARAMS.ghost_travel) + PARAMS.far_ghosts * young * math.exp(
-        -travel / 2
-    )
-    region = layout.region_of(episode.start.cell)
-    rate = rooms.false_tracks(region, False) * getting_so_far
-    reflecting = math.exp(-travel / (PARAMS.reflection_travel * (4 - 3 * episode.belief)))
-    rate += PARAMS.reflections / area * episode.accompanied / episode.steps * reflecting
+    scale, rooms = household.layout.scale, household.rooms
+    travel, young = episode.travel / scale, math.exp(-episode.duration / _BRIEF)
+    region = household.layout.region_of(episode.survey.cell)
+    leaping = PARAMS.far_ghosts * young * math.exp(-travel / 2)
+    rate = rooms.false_tracks(region, False) * (_jitter(episode, scale) + leaping)
+    rate += PARAMS.reflections / scale**2 * _reflecting(episode, travel)
     here = episode.last.x, episode.last.y
-    beside = [math.dist(here, (place.x, place.y)) for place in episode.apart if place.leader is not None]
-    if beside:
-        rate += (
-            PARAMS.duplicates
-            / area
-            * young
-            * math.exp(-((min(beside) / layout.scale / PARAMS.seat) ** 2) / 2)
-        )
-    rate *= 1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(travel, episode.duration / 4), 1)
+    walkers = [place for place in episode.apart if household.worlds.occupied.get(place, 0.0) > 0.5]
+    if beside := [max(episode.apart[p], math.dist(here, (p.x, p.y))) / scale for p in walkers]:
+        rate += PARAMS.duplicates / scale**2 * young * math.exp(-((min(beside) / PARAMS.echo) ** 2) * 1.5)
+    rate *= 1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(episode.duration / _BRIEF - 1, 0.0), 1.0)
+    rate *= 1 - (1 - PARAMS.walk_doubt) * episode.belief * episode.is_walk
     # Scattered clutter gets far easily, but seldom for long.
     scattered = rooms.false_tracks(region, True) / PARAMS.faint * PARAMS.lucky ** (episode.steps - 1)
     return rate + scattered + 1e-15
 
 
-def _rate(episode: Episode, person: Person, place: Place, scale: float) -> float:
-    """At which someone who is at that place begins a track where this one began."""
-    if place.kind is Kind.ROOM:
-        doors = [door for door in episode.start.doors if door.region.hideout == place.region.hideout]
-        return (
-            _at_door(doors[0].distance, scale) / (PARAMS.stay_time / (6 if episode.is_walk else 1))
-            if doors
-            else 0.0
-        )
-    distance = math.dist(episode.origin, (place.x, place.y))
-    if distance > _FAR * scale and place.kind is not Kind.TRACK:
-        return 0.0
-    if place.kind is Kind.ASTRAY:
-        waiting = min(place.quiet_time, PARAMS.stir_time) if episode.is_walk else place.quiet_time
-        return _normal(distance, _ASTRAY * scale) / waiting
-    if place.kind is Kind.TRACK:
-        if not episode.is_walk:
-            return 0.0
-        if person is not place.leader:  # one of two who have made one echo
-            return _seat(episode.apart.get(place, math.inf), scale) / PARAMS.stir_time
-        if place.since > episode.detected - _LOST:
-            return 0.0
-    if distance > 3 * _WIDE * PARAMS.seat * scale and place.since < episode.began:
-        return 0.0
-    near = _seat(episode.nearest(place), scale) + _OVERLAPPING * _seat(episode.overlap(place), scale)
-    near += _LATE * _normal(episode.behind(place), PARAMS.seat * scale)
-    near *= math.exp(min(episode.began + _HANDOVER - place.since, 0.0) / _HANDOVER)
-    if not episode.is_walk:
-        return near / (PARAMS.stir_time + min(place.silence, PARAMS.longest_silence))
-    # Whoever has just moved may well walk on. Later on it no longer matters how long they have sat.
-    return near / min(
-        PARAMS.finding_time + 4 * place.silence, PARAMS.stir_time + place.silence, 5 * PARAMS.stir_time
-    )
+def _jitter(episode: Episode, scale: float) -> float:
+    """The share of false tracks that get so far. Short of a walk, they jitter just as stirs do."""
+    return math.exp(-episode.travel / scale / PARAMS.ghost_travel) if episode.is_walk else 1.0
 
 
-def _seat(distance: float, scale: float) -> float:
-    spread = PARAMS.seat * scale
-    return (1 - PARAMS.pottering) * _normal(distance, spread) + PARAMS.pottering * _normal(
-        distance, _WIDE * spread
-    )
+def _going_on(episode: Episode) -> float:
+    """The chance that a false track goes on for another leg."""
+    return math.exp(-PARAMS.leg / PARAMS.ghost_travel) + _reflecting(episode, PARAMS.leg)
+
+
+def _reflecting(episode: Episode, travel: float) -> float:
+    """The share of reflections that get so far. The filter is sure of few of them."""
+    reach = PARAMS.reflection_travel * (4 - 3 * episode.belief)
+    return episode.accompanied / episode.steps * math.exp(-travel / reach)
 
 
 def _at_door(distance: float, scale: float) -> float:
-    spread = PARAMS.doorway * scale
-    near = 0.9 * math.exp(-((distance / spread) ** 2) / 2) + 0.1 * math.exp(-((distance / spread) ** 2) / 8)
-    return near / (_DOOR_SIZE * scale * scale)
+    squared = (distance / (PARAMS.doorway * scale)) ** 2
+    return (0.9 * math.exp(-squared / 2) + 0.1 * math.exp(-squared / 8)) / (_DOOR_SIZE * scale * scale)
 
 
 def _normal(distance: float, spread: float) -> float:

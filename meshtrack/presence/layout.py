@@ -19,10 +19,13 @@ from meshtrack.site import Site
 from meshtrack.spatial import components, groups
 
 LEAST_SEEN = 0.25  # the share of its detections that walls must leave a sensor, for it to see a point
+ROOM_BASE = 1000  # each room is a power of it, so that a sum of rooms has a digit for the count of each
 _CELL, _MOST_CELLS = 0.2, 250_000  # metres; larger sites get larger cells
 _BEYOND = 6.0  # metres around the sensors' footprints, in which unseen rooms are looked for
 _NOOK = 1.5  # square metres: less unseen ground than this is no room
+_BODY = 0.25  # metres from a wall to the middle of someone who sits against it
 _REACH = 2.4  # metres of walking that a survey covers
+_MOST_SURVEYS = 1024  # that are remembered
 _KNOWN_SHARE = 0.75  # of a zone, in which everyone must be accounted for
 
 
@@ -40,9 +43,8 @@ class Region:
     size: float  # square metres
     middle: tuple[float, float]
     hideout: int  # unseen regions share this if one can pass between them unseen
-    lookouts: Indices = field(
-        repr=False
-    )  # the cells that must be watched: its own, or else those at its doors
+    room: int  # shared by regions in the same zones.
+    lookouts: Indices = field(repr=False)  # the cells to watch: its own, or else those at its doors
 
 
 class Door(NamedTuple):
@@ -71,10 +73,6 @@ class Layout:
     def __init__(self, site: Site, nodes: tuple[str, ...]) -> None:
         self._site, self.scale = site, max(site.targets.max_speed / 3, 1.0)
         self.walls = ground_of(site).walls
-        # Seconds between two detections that still follow each other.
-        self.in_a_row = site.step * (
-            math.ceil(max(site.nodes[n].period for n in nodes) / site.step - 0.01) + 0.5
-        )
         self._lay_cells(nodes)
         self._views = {name: self._view(name) for name in nodes}
         inside = np.ones(len(self._points), bool) if site.area is None else site.area.contains(self._points)
@@ -89,6 +87,7 @@ class Layout:
         for zone, cells in zip(site.zones, zones, strict=True):
             away[cells] |= zone.exit
         self._divide(self.watched(frozenset(nodes)) & ~away, away, zones)
+        self._thresholds = lru_cache(_MOST_SURVEYS)(self._search)
 
     def cell_at(self, x: float, y: float) -> int:
         """The one that holds a point; or, if a wall cuts the point off from its middle, a neighbour."""
@@ -126,30 +125,35 @@ class Layout:
         return max(seen, key=seen.__getitem__, default=None)
 
     def survey(self, x: float, y: float) -> Survey:
-        """A search outwards through the seen cells, which notes the first of each unseen region."""
-        start, doors = self.cell_at(x, y), dict[int, Door]()
-        reached, front = {start}, [start]
+        start = self.cell_at(x, y)
+        if not (region := self.region_of(start)).seen:
+            return Survey(start, [Door(region, 0.0, *self._points[start].tolist())])
+        doors = []
+        for way in self._thresholds(start):
+            region, east, north = min(way, key=lambda cell: math.hypot(cell[1] - x, cell[2] - y))
+            doors.append(Door(region, math.hypot(east - x, north - y), east, north))
+        return Survey(start, doors)
+
+    def _search(self, start: int) -> list[list[tuple[Region, float, float]]]:
+        """Outwards through the seen cells. Gives the first few cells of each unseen region that it meets."""
+        reached, front, met = {start}, [start], dict[int, list[int]]()
         for _ in range(math.ceil(_REACH * self.scale / self._side)):
             behind, front = front, []
             for cell in behind:
-                if not (region := self.region_of(cell)).seen:
-                    east, north = self._points[cell].tolist()
-                    door = Door(
-                        region, 0.0 if cell == start else math.hypot(east - x, north - y), east, north
-                    )
-                    if door.distance < doors.setdefault(region.hideout, door).distance:
-                        doors[region.hideout] = door
+                if not self._seen[cell]:
+                    met.setdefault(self.region_of(cell).hideout, []).append(cell)
                     continue
                 ways = self._ways[cell]
                 for bit, step in enumerate((1, self._columns, -1, -self._columns)):
                     if ways >> bit & 1 and cell + step not in reached:
                         reached.add(cell + step)
                         front.append(cell + step)
-        return Survey(start, list(doors.values()))
+        return [[(self.region_of(c), *self._points[c].tolist()) for c in cells[:8]] for cells in met.values()]
 
-    def clearance(self, x: float, y: float) -> float:
-        """Metres to the nearest wall."""
-        return float(self._site.walls.distances((x, y)).min(initial=math.inf))
+    def roominess(self, x: float, y: float) -> float:
+        """Up to 1, by how well a body fits between a point and the nearest wall."""
+        clearance = float(self._site.walls.distances((x, y)).min(initial=math.inf))
+        return min(max(clearance / _BODY - 0.5, 0.05), 1.0)
 
     def accounts_for(self, zone: str) -> bool:
         """Whether whoever is in a zone was seen there, or seen to go in with no unseen way on."""
@@ -223,6 +227,7 @@ class Layout:
         hideout = components(count, one[unseen], other[unseen])
         outside = np.bincount(hideout, away)[hideout] > 0
         seen = seen | (~outside & (np.bincount(hideout)[hideout] * self._side**2 < _NOOK * self.scale**2))
+        self._seen = seen.tobytes()
         kind = seen.astype(np.int64)  # equal for cells that are alike
         for cells in zones:
             kind[cells] += kind.max() + 1
@@ -236,6 +241,7 @@ class Layout:
         doorway = seen[one] != seen[other]
         lookout, behind = np.where(seen[one], one, other)[doorway], np.where(seen[one], other, one)[doorway]
         self.regions: list[Region] = []
+        rooms: dict[tuple[int, ...], int] = {}
         for cells, numbers in zip(groups(self._region), within, strict=True):
             first, points = cells[0], self._points[cells]
             own = sorted(
@@ -253,6 +259,7 @@ class Layout:
                     size=len(cells) * self._side**2,
                     middle=(x, y),
                     hideout=int(hideout[first]),
+                    room=rooms.setdefault(tuple(numbers), ROOM_BASE ** len(rooms)),
                     lookouts=cells if seen[first] else lookout[hideout[behind] == hideout[first]],
                 )
             )

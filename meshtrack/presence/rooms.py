@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from meshtrack.presence.layout import Layout, Region, Survey
 from meshtrack.presence.parameters import PARAMS
-from meshtrack.presence.people import Kind, Place
+from meshtrack.presence.places import Kind, Place
 
 _WATCHED = 0.7  # of a region, or of its doors
 _MEMORY = 3600.0  # seconds, of false tracks
@@ -52,6 +52,11 @@ class Rooms:
                 self._false[region] = [kept * count for count in self._false[region]]
                 self._exposure[region] = kept * self._exposure[region] + seconds
 
+    def vouch_for(self, regions: Iterable[Region]) -> None:
+        """An owner has said who is there, which is worth hours of watching."""
+        for region in regions:
+            self.watched_for[region] = max(self.watched_for[region], 100 * self._time_scale(region))
+
     def _time_scale(self, region: Region) -> float:
         return PARAMS.stir_time if region.seen else 5 * PARAMS.stir_time
 
@@ -59,9 +64,8 @@ class Rooms:
         return 1 / (1 + self.watched_for[region] / self._time_scale(region))
 
     def _density(self, region: Region) -> float:
-        return (
-            PARAMS.unknown_people * self._ignorance(region) + PARAMS.least_unknown
-        ) / self._layout.scale**2
+        unknown = PARAMS.unknown_people * self._ignorance(region) + PARAMS.least_unknown
+        return unknown / self._layout.scale**2
 
     def unknown_in(self, regions: Iterable[Region]) -> float:
         """The number of people to expect there, beside the known."""
@@ -70,22 +74,23 @@ class Rooms:
         expected = sum(self._density(region) * region.size for region in regions)
         return expected * max(_SMALLEST * self._layout.scale**2 / size, 1.0) if size else 0.0
 
-    def unknown_near(self, start: Survey) -> float:
-        """For each square metre where a track began. A door nearby may let them out of an unseen room too."""
-        near = [
-            self._layout.region_of(start.cell),
-            *(door.region for door in start.doors if door.distance < 1),
-        ]
-        return max(
-            [self._density(region) for region in near if not region.outside], default=PARAMS.least_unknown
-        )
+    def tracks_of_unknown(self, start: Survey, walks: bool) -> float:
+        """Stirs or walks, a second and square metre. A door nearby may let them out of a room too.
+
+        The longer they have kept still, the fewer they are, and the less often they stir.
+        """
+        near = [self._layout.region_of(start.cell), *(d.region for d in start.doors if d.distance < 1)]
+        ignorance = max([self._ignorance(region) for region in near if not region.outside], default=0.0)
+        unknown = PARAMS.unknown_people * ignorance * ignorance
+        rate = PARAMS.rising * (unknown + PARAMS.least_unknown) if walks else unknown + PARAMS.least_stirring
+        return rate / (PARAMS.stir_time * self._layout.scale**2)
 
     def false_tracks(self, region: Region, faint: bool) -> float:
-        """A second and square metre. No faint ones are expected until more than one has been seen."""
+        """A second and square metre."""
         usual = PARAMS.false_tracks / self._layout.scale**2
         exposure = self._exposure.get(region, 0.0) * region.size
         count = self._false[region][faint] if region in self._false else 0.0
-        return (max(count - 1, 0.0) if faint else count + _PRIOR) / (exposure + _PRIOR / usual)
+        return (count + _PRIOR * (PARAMS.faint / 100 if faint else 1)) / (exposure + _PRIOR / usual)
 
     def count_false(self, region: Region, faint: bool, chance: float) -> None:
         if region in self._false:

@@ -1,16 +1,22 @@
 """Who is where, in a form that outlasts a restart. It has only positions, so the site may change."""
 
-from typing import Annotated, Literal
+from collections import defaultdict
+from dataclasses import asdict
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from meshtrack.presence.household import Household
-from meshtrack.presence.layout import Layout
-from meshtrack.presence.people import Kind, Person, Place
+from meshtrack.presence.parameters import PARAMS
+from meshtrack.presence.places import Kind, Place, resting_place
+from meshtrack.presence.shown.picture import Person, Picture
+from meshtrack.presence.things import Thing
+from meshtrack.presence.worlds import MOST_PEOPLE, MOST_WORLDS, World, world_of
 
 Chance = Annotated[float, Field(ge=0, le=1)]
-Seconds = Annotated[float, Field(ge=0, le=1e12)]
+Amount = Annotated[float, Field(ge=0, le=1e12)]
 Metres = Annotated[float, Field(ge=-1e10, le=1e10)]
+Id = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class _Part(BaseModel):
@@ -18,79 +24,104 @@ class _Part(BaseModel):
 
 
 class SavedPlace(_Part):
-    kind: Literal["seat", "room", "astray"]
     x: Metres
     y: Metres
-    probability: Chance
-    silence: Seconds
+    spread: Amount
+    id: Id
+    unseen: Amount
+    silence: Amount
+    astray: Amount
+    gone: Amount
 
 
-class SavedPerson(_Part):
-    id: str = Field(min_length=1, max_length=200)
-    unseen: Seconds
-    human: Chance
-    places: list[SavedPlace]
+class SavedThing(_Part):
+    x: Metres
+    y: Metres
+    chance: Chance
+    silence: Amount
+
+
+class SavedWorld(_Part):
+    probability: float = Field(ge=1e-30, le=1)
+    places: list[int] = Field(max_length=MOST_PEOPLE)
 
 
 class SavedRoom(_Part):
     x: Metres
     y: Metres
-    watched: Seconds
+    watched: Amount
 
 
 class Saved(_Part):
-    people: list[SavedPerson] = Field(max_length=1000)
+    places: list[SavedPlace]
+    worlds: list[SavedWorld] = Field(min_length=1, max_length=MOST_WORLDS)
+    people: dict[Id, int] = Field(max_length=MOST_PEOPLE)
+    things: list[SavedThing]
     rooms: list[SavedRoom]
     poses: dict[str, tuple[Metres, Metres, float, bool]] = {}
 
-
-def saved_from(household: Household, layout: Layout, now: float) -> Saved:
-    """Someone who is walking is saved as probably seated there, and else astray."""
-    people = []
-    for person in household.people:
-        places = []
-        for place, chance in person.places.items():
-            kinds = ["seat", "astray"] if place.kind is Kind.TRACK else [place.kind.value]
-            places += [
-                {
-                    "kind": kind,
-                    "x": place.x,
-                    "y": place.y,
-                    "probability": min(chance * share, 1),
-                    "silence": silence,
-                }
-                for kind, share in zip(kinds, (0.6, 0.4) if len(kinds) > 1 else (1,), strict=True)
-                for silence in [0.0 if len(kinds) > 1 else place.silence]
-            ]
-        walking = any(place.leader is person for place in person.places)
-        unseen = 0.0 if walking else max(now - person.detected, 0.0)
-        people.append(
-            {"id": person.id, "unseen": unseen, "human": min(max(person.human, 0), 1), "places": places}
-        )
-    rooms = [
-        {"x": r.middle[0], "y": r.middle[1], "watched": s} for r, s in household.rooms.watched_for.items()
-    ]
-    return Saved.model_validate({"people": people, "rooms": rooms, "poses": layout.poses()})
+    @model_validator(mode="after")
+    def _has_its_places(self) -> Self:
+        numbers = [*self.people.values(), *(number for world in self.worlds for number in world.places)]
+        if not all(0 <= number < len(self.places) for number in numbers):
+            raise ValueError("someone is at a place that is not listed")
+        return self
 
 
-def restore(saved: Saved, household: Household, layout: Layout) -> None:
+def saved_from(household: Household, picture: Picture, now: float) -> Saved:
+    numbers = {place: number for number, place in enumerate(household.worlds.occupied)}
+    watched = household.rooms.watched_for
+    return Saved(
+        places=[_saved_place(place, now) for place in numbers],
+        worlds=[
+            SavedWorld(probability=min(chance, 1.0), places=[numbers[place] for place in world])
+            for world, chance in household.worlds.chances.items()
+        ],
+        people={person.id: numbers[person.place] for person in picture.people},
+        things=[SavedThing(**asdict(thing)) for thing in household.things.all],
+        rooms=[SavedRoom(x=r.middle[0], y=r.middle[1], watched=seconds) for r, seconds in watched.items()],
+        poses=household.layout.poses(),
+    )
+
+
+def _saved_place(place: Place, now: float) -> SavedPlace:
+    """Someone who is walking is saved as a walker whose end was not watched."""
+    return SavedPlace(
+        x=place.x,
+        y=place.y,
+        spread=place.spread,
+        id=place.name,
+        unseen=0.0 if place.kind is Kind.TRACK else max(now - place.since, 0.0),
+        silence=place.silence,
+        astray=PARAMS.going_unwatched if place.kind is Kind.TRACK else place.astray,
+        gone=place.gone,
+    )
+
+
+def restore(saved: Saved, household: Household, picture: Picture) -> None:
     """On a clock that reads 0 at the time of saving.
 
-    A sensor whose pose has since been corrected had put people in wrong places, so those are astray.
+    A sensor whose pose has since been corrected had put people in wrong places, so its rooms begin anew.
     """
+    layout, rooms = household.layout, household.rooms
     moved = [name for name, pose in layout.poses().items() if saved.poses.get(name, pose) != pose]
     seen, homes = layout.watched(moved), {layout.home_of(name) for name in moved}
     for room in saved.rooms:
-        if (region := layout.region_of(layout.cell_at(room.x, room.y))) in household.rooms.watched_for:
-            household.rooms.watched_for[region] = room.watched
-    for each in saved.people:
-        person: Person = household.newcomer(each.id, -each.unseen)
-        person.human, total = each.human, max(sum(place.probability for place in each.places), 1.0)
-        for place in each.places:
-            cell = layout.cell_at(place.x, place.y)
-            if not (region := layout.region_of(cell)).outside:
-                astray = place.kind == "astray" or seen[cell] or region.zones in homes
-                kind = Kind.ASTRAY if astray else Kind.SEAT if region.seen else Kind.ROOM
-                found = Place(kind, place.x, place.y, cell, region, -each.unseen, place.silence)
-                found.is_fresh = place.kind == "astray" and each.unseen == 0  # they were walking
-                person.add(found, place.probability / total)
+        region = layout.region_of(layout.cell_at(room.x, room.y))
+        if region in rooms.watched_for and region.zones not in homes:
+            rooms.watched_for[region] = room.watched
+    places: dict[int, Place] = {}
+    for number, each in enumerate(saved.places):
+        place = resting_place(layout, each.x, each.y, -each.unseen, each.id, each.spread)
+        place.silence, place.astray, place.gone = each.silence, each.astray, each.gone
+        if not (place.region.outside or seen[place.cell] or place.region.zones in homes):
+            places[number] = place
+    weights = defaultdict[World, float](float)
+    for world in saved.worlds:
+        weights[world_of(places[number] for number in world.places if number in places)] += world.probability
+    household.worlds.become(weights)
+    household.things.all = [Thing(**each.model_dump()) for each in saved.things]
+    picture.people = [
+        Person(name, places[number]) for name, number in saved.people.items() if number in places
+    ]
+    picture.world = world_of(person.place for person in picture.people)

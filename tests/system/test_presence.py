@@ -24,6 +24,16 @@ SITE = {
 }
 
 
+def is_sure_walker(track):
+    return not track["at_rest"] and track["existence"] > 0.99
+
+
+def walk_and_sit(people, is_noticed):
+    """In rounds that keep clear of the edges of the view, for as long as a busy machine needs."""
+    until(lambda: people.walk("owner", (-1, 2.5), (1, 2.5), (0.8, 4), (0, 3)) or is_noticed())
+    people.moving = False
+
+
 def test_someone_who_sits_outlasts_a_kill_and_a_token_corrects_only_with_the_flag(
     start, tmp_path, monkeypatch
 ):
@@ -40,10 +50,11 @@ def test_someone_who_sits_outlasts_a_kill_and_a_token_corrects_only_with_the_fla
         return counts and counts["zones"]["room"]["count"]
 
     def is_saved_seated():
-        people = json.loads(saved.read_text())["pictures"]["mesh"]["people"] if saved.exists() else []
-        return any(
-            place["probability"] > 0.8 and each["unseen"] for each in people for place in each["places"]
-        )
+        state = json.loads(saved.read_text())["pictures"]["mesh"] if saved.exists() else {"people": {}}
+        return any(state["places"][number]["unseen"] for number in state["people"].values())
+
+    def is_walking():
+        return any(is_sure_walker(track) for track in client.get("api/tracks").json()["mesh"])
 
     with (
         home(site_from_document(SITE)) as people,
@@ -52,8 +63,7 @@ def test_someone_who_sits_outlasts_a_kill_and_a_token_corrects_only_with_the_fla
         file.write_text(dump_document(SITE | {"node": [NODE | {"sensor": {"port": people.ports["sofa"]}}]}))
         program = run()
         until(lambda: count() == 0)
-        people.walk("owner", (-1.5, 2), (1.5, 2), (1, 4), (0, 3))
-        people.moving = False
+        walk_and_sit(people, is_walking)
         until(lambda: count() == 1 and is_saved_seated())
         assert client.put("api/zones/room/count", json={"count": 0}).status_code == 403
         parent = psutil.Process(program.process.pid)
@@ -79,8 +89,7 @@ def test_an_agent_with_no_center_keeps_someone_who_sits(start, tmp_path):
         file.write_text(dump_document(SITE | {"node": [NODE | {"sensor": {"port": people.ports["sofa"]}}]}))
         program = start("agent", file, "--node", "sofa", "--jsonl", "-")
         program.wait_until(lambda: len(pictures()) > 8)
-        people.walk("owner", (-1.5, 2), (1.5, 2), (1, 4), (0, 3))
-        people.moving = False
+        walk_and_sit(people, lambda: any(map(is_sure_walker, pictures()[-1])))
         program.wait_until(lambda: all(any(t["at_rest"] for t in tracks) for tracks in pictures()[-20:]))
         seated = {track["id"] for track in pictures()[-1] if track["at_rest"]}
         assert seated & {track["id"] for tracks in pictures() for track in tracks if not track["at_rest"]}

@@ -146,7 +146,7 @@ class Lmb:
             if not component.is_alive:
                 continue
             # A scan that only repeats itself may hold a track, but not against a sensor that has news.
-            if model.frames.repeats and component.witness(model.index, time - self.setting.witness_time):
+            if model.frames.repeats and component.witness(model.index, time - model.frames.beat):
                 continue
             self._predict(component, time)
             view = view_of(component, model.sensor, self.setting.ground)

@@ -42,7 +42,7 @@ class Parameters:
     least_existence: float = 1e-3  # of a track, and the highest floor of any component
 
     # Detection
-    gate: float = 2.5  # standard deviations of an outlier, beyond which a detection is not weighed
+    gate: float = 3.0  # standard deviations of an outlier, beyond which a detection is not weighed
     hidden_share: float = 0.01  # of its time that a track is hidden from a sensor: misses come in runs
     hidden_time: float = 0.8  # seconds that such a run lasts
     shadow_width: float = 1.0  # sigma, or half the targets' size if that is more: half the width of a body
@@ -71,7 +71,7 @@ class Parameters:
     # Learning
     memory: float = 120.0  # seconds in which evidence fades by e
     significance: float = 4.0  # standard deviations: learning what is not there costs accuracy
-    prior_detections: float = 10.0  # that the site file's figures are worth
+    prior_detections: float = 5.0  # that the site file's figures are worth
     least_clutter: float = 0.1  # of the stated clutter rate, which is the least that is learnt
     independent_time: float = 0.25  # seconds: scans that follow each other more quickly count for less
     blind_odds: float = 3.0  # the logarithm of the odds against a blind place, before any miss

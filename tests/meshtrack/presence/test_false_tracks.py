@@ -20,17 +20,20 @@ class Fed:
     def __init__(self, warm_up=20):
         self.site = home()
         self.presence, self.step, self._last = Presence(self.site), 0, {}
+        self.every, self._tracks = 1, []  # steps between two scans
         for _ in range(4 * warm_up):
             self.see()
 
     def see(self, **places):
         self.step += 1
-        time, tracks = self.site.time_of(self.step), []
+        if self.step % self.every:
+            return self.presence.step(self.step, self._tracks)
+        time, tracks, rate = self.site.time_of(self.step), [], 4 / self.every
         for name, (x, y) in places.items():
             before = self._last.get(name, (x, y))
-            velocity = (x - before[0]) * 4, (y - before[1]) * 4
+            velocity = (x - before[0]) * rate, (y - before[1]) * rate
             tracks.append(Track(time, name, x, y, *velocity, 0.99, (0.01, 0, 0.01), False, time))
-        self._last = places
+        self._last, self._tracks = places, tracks
         return self.presence.step(self.step, tracks, looking={"a"})
 
     def walk(self, name, places):
@@ -87,18 +90,33 @@ def test_someone_who_walks_on_during_a_restart_is_counted_once(gap, steps):
     assert [track.id for track in after.walk("b", circle[steps + 4 * gap :][:40])] == [walker.id]
 
 
-def test_doubtful_people_do_not_pile_up_beside_someone_who_sits():
-    fed = Fed()
+def test_a_walker_who_goes_on_while_the_process_stalls_is_counted_once():
+    circle, fed = [(3 + 1.5 * np.sin(k / 6), 2.5 + 1.5 * np.cos(k / 6)) for k in range(2000)], Fed()
+    (walker,) = fed.walk("a", ENTRY + circle[:30])
+    for number, stall in enumerate([8, 30, 12, 100, 9, 50, 20]):
+        fed.step += stall
+        shown = fed.walk(f"b{number}", circle[fed.step :][:30])
+        assert [track.id for track in shown] == [walker.id]
+
+
+def test_ghosts_for_hours_neither_add_anyone_nor_pile_up():
+    fed, rng = Fed(), np.random.default_rng(0)
     (sitter,) = fed.walk("a", ENTRY + ENTRY[-1:] * 8)
-    fed.wait(5)
-    saved = fed.presence.saved()
-    (sure,) = (person for person in saved.people if person.id == sitter.id)
-    faint = [place.model_copy(update={"probability": place.probability / 50}) for place in sure.places]
-    doubtful = [sure.model_copy(update={"id": f"d{k}", "places": faint}) for k in range(200)]
-    later = Fed(warm_up=0)
-    later.presence.restore(saved.model_copy(update={"people": [sure, *doubtful]}), 1)
-    assert [track.id for track in later.wait(10)] == [sitter.id]
-    assert len(later.presence.saved().people) < 30
+    for number in range(150):
+        fed.wait(rng.uniform(5, 40))
+        place = ENTRY[-1] if number % 3 == 0 else rng.uniform(0.5, 4.5, 2)
+        fed.walk(f"g{number}", rng.normal(place, 0.03, (6, 2)).tolist())
+    assert [track.id for track in fed.wait(10)] == [sitter.id]
+    assert len(fed.presence.saved().places) < 60
+
+
+def test_a_radar_that_reports_more_slowly_than_stated_still_moves_people():
+    fed, path = Fed(warm_up=0), [(0.2 + k / 5, 4.0 - k / 8) for k in range(20)]
+    fed.every = 4
+    fed.wait(40)
+    fed.walk("a", path + path[-1:] * 12)
+    (seated,) = fed.wait(10)
+    assert (seated.x, seated.y) == pytest.approx(path[-1], abs=0.3)
 
 
 def test_an_hour_of_scattered_clutter_leaves_the_counts_right():
