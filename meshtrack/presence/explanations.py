@@ -180,8 +180,8 @@ def _weigh_nobody(episode: Episode, household: Household) -> float:
     rate = rooms.false_tracks(region, False) * (_jitter(episode, scale) + leaping)
     rate += PARAMS.reflections / scale**2 * _reflecting(episode, travel)
     here = episode.last.x, episode.last.y
-    walkers = [place for place in episode.apart if household.worlds.occupied.get(place, 0.0) > 0.5]
-    if beside := [max(episode.apart[p], math.dist(here, (p.x, p.y))) / scale for p in walkers]:
+    walkers = [p for p, chance in household.worlds.occupied.items() if p.kind is Kind.TRACK and chance > 0.5]
+    if beside := [max(episode.apart.get(p, 0.0), math.dist(here, (p.x, p.y))) / scale for p in walkers]:
         rate += PARAMS.duplicates / scale**2 * young * math.exp(-((min(beside) / PARAMS.echo) ** 2) * 1.5)
     rate *= 1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(episode.duration / _BRIEF - 1, 0.0), 1.0)
     rate *= 1 - (1 - PARAMS.walk_doubt) * episode.belief * episode.is_walk
@@ -208,7 +208,7 @@ def _reflecting(episode: Episode, travel: float) -> float:
 
 def _at_door(distance: float, scale: float) -> float:
     squared = (distance / (PARAMS.doorway * scale)) ** 2
-    return (0.9 * math.exp(-squared / 2) + 0.1 * math.exp(-squared / 8)) / (_DOOR_SIZE * scale * scale)
+    return (1.3 * math.exp(-squared) + 0.06 * math.exp(-squared / 8)) / (_DOOR_SIZE * scale * scale)
 
 
 def _normal(distance: float, spread: float) -> float:

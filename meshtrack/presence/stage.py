@@ -181,7 +181,7 @@ class Presence:
     def _claim(self, episode: Episode) -> None:
         claim(episode, self._household)
         episode.next_leg(self._episodes.values())
-        self._display.update()
+        self._display.update(walked=True)
 
     def _end(self, name: str, watched: bool) -> None:
         episode = self._episodes.pop(name)
@@ -195,4 +195,4 @@ class Presence:
             end_walk(episode, self._episodes.values(), self._household, watched)
         elif not (episode.is_refuted or episode.is_sequel):
             stir(episode, self._household)
-        self._display.update()
+        self._display.update(walked=episode.is_claimed)

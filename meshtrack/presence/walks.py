@@ -13,6 +13,9 @@ from meshtrack.presence.places import Kind, Place
 from meshtrack.presence.worlds import Move, World
 
 _TOGETHER = 2.5  # times the distance within which two seats are one
+# Of several who are so many metres from its start, each is less likely to be the walker, by this power of
+# their number. Else two people would always explain the hops of one cook better than that cook does.
+_NEAR, _SHARING = 2.0, 0.7
 _PARTING = 0.1  # the weight of two who were one echo ending in different ways
 _SQUEEZED = 0.2  # the least weight of a seat at a wall, as a sensor may be mounted askew
 _OUT_UNSEEN = 0.03  # of those who go on unseen, the share who leave the site
@@ -29,6 +32,8 @@ def claim(episode: Episode, household: Household) -> None:
         known = sum([rate * household.worlds.occupied[place] for place, rate in found.moving.items()])
         episode.has_come_in = found.arrival / (found.arrival + found.stranger + known + 1e-300)
 
+    near = {p for p in found.moving if math.dist(episode.start, (p.x, p.y)) < _NEAR * layout.scale}
+
     def moves(world: World) -> Iterator[Move]:
         if track in world:
             yield Move(1.0)
@@ -37,6 +42,7 @@ def claim(episode: Episode, household: Household) -> None:
         yield Move(found.arrival + found.stranger, (), (track,))
         yield Move(found.arrival * PARAMS.pairs, (), (track, track))
         sources, factor = found.sources(world)
+        factor /= max(sum([source in near for source in sources]), 1) ** _SHARING
         for source in sources:
             yield Move(weight := factor * found.moving[source], (source,), (track,))
             for other in sources if source.kind is not Kind.TRACK else ():

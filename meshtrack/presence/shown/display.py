@@ -20,9 +20,9 @@ class Display:
         self._existences: dict[Person, float] = {}
         self._besides: dict[str, float] | None = None
 
-    def update(self) -> None:
+    def update(self, walked: bool = False) -> None:
         """Call it whenever the worlds have changed."""
-        self.picture.update(self._household.worlds)
+        self.picture.update(self._household.worlds, walked)
         self._existences, self._besides = existences(self._household, self.picture), None
         self._guesses = {}
 

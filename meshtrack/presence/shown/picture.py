@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from meshtrack.presence.places import Place
 from meshtrack.presence.worlds import World, Worlds, family_of
 
-_STAYING = 1.3  # how much likelier another world must be, to be shown instead
+# How much likelier another world must be, to be shown instead. One ghost should not do that.
+_AFTER_A_WALK, _OTHERWISE = 1.3, 2.5
 
 
 @dataclass(eq=False)
@@ -23,14 +24,15 @@ class Picture:
         self.world: World = ()
         self.families: dict[int, float] = {0: 1.0}  # the probability of each, shown or not
 
-    def update(self, worlds: Worlds) -> None:
+    def update(self, worlds: Worlds, walked: bool) -> None:
         """Show the likeliest world of the likeliest family."""
+        staying = _AFTER_A_WALK if walked else _OTHERWISE
         families, shown = defaultdict[int, dict[World, float]](dict), family_of(self.world)
         for world, chance in worlds.chances.items():
             families[family_of(world)][world] = chance
         self.families = sums = {family: sum(members.values()) for family, members in families.items()}
-        best = families[max(sums, key=lambda family: sums[family] * (_STAYING if family == shown else 1))]
-        world = max(best, key=lambda world: best[world] * (_STAYING if world == self.world else 1))
+        best = families[max(sums, key=lambda family: sums[family] * (staying if family == shown else 1))]
+        world = max(best, key=lambda world: best[world] * (_AFTER_A_WALK if world == self.world else 1))
         if world != self.world:
             self.world = world
             self._move_people()
