@@ -15,6 +15,7 @@ from meshtrack.presence.worlds import World
 
 _WIDE = 1.35  # metres: the spread of where those have got to who have shifted
 _THING = 0.5  # likewise, of the stirs of a thing
+_DOUBLE = 0.6  # likewise, of a second track around its walker
 _ASTRAY = 5.0  # likewise, who have gone on unseen
 _FAR = 4 * _ASTRAY
 _HURRYING = 2.0  # metres a second
@@ -78,6 +79,9 @@ def explain(episode: Episode, household: Household) -> Explanation:
 def _weigh_known(found: Explanation, episode: Episode, household: Household, liking: float) -> None:
     layout, worlds, is_walk = household.layout, household.worlds, episode.is_walk
     scale, funnel, doors = layout.scale, _funnel(episode, layout.scale), _doors(episode, layout)
+    funnel *= max(
+        2 * math.pi * (_ASTRAY * scale) ** 2 / max(household.rooms.size, _HIDEOUT_SIZE), 1.0
+    )  # hemmed in by the site
     for place in worlds.occupied:
         if place.kind is Kind.TRACK:  # one of two who have made one echo
             if place in worlds.shared and place in episode.apart:
@@ -164,9 +168,9 @@ def _weigh_newcomers(
     if episode.is_walk:
         return
     if not caught:  # people stir briefly, and things for longer
-        brevity = math.exp(-((episode.duration / 4) ** 2))
+        brevity = math.exp(-((episode.duration / 5) ** 4))
         found.stranger *= 0.4 + 0.6 * brevity
-        found.new_thing *= 2 - 1.9 * brevity
+        found.new_thing *= 4 - 3.9 * brevity
     if found.stranger > 0.1 * found.new_thing:
         found.stranger *= layout.roominess(episode.last.x, episode.last.y)
 
@@ -182,7 +186,7 @@ def _weigh_nobody(episode: Episode, household: Household) -> float:
     here = episode.last.x, episode.last.y
     walkers = [p for p, chance in household.worlds.occupied.items() if p.kind is Kind.TRACK and chance > 0.5]
     if beside := [max(episode.apart.get(p, 0.0), math.dist(here, (p.x, p.y))) / scale for p in walkers]:
-        rate += PARAMS.duplicates / scale**2 * young * math.exp(-((min(beside) / PARAMS.echo) ** 2) * 1.5)
+        rate += PARAMS.duplicates / scale**2 * young * math.exp(-((min(beside) / _DOUBLE) ** 2))
     rate *= 1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(episode.duration / _BRIEF - 1, 0.0), 1.0)
     rate *= 1 - (1 - PARAMS.walk_doubt) * episode.belief * episode.is_walk
     # Scattered clutter gets far easily, but seldom for long.

@@ -39,8 +39,8 @@ class Parameters:
     overshooting: float = 0.02  # the share of tracks that go on for a leg after their walker has stopped
     company: float = 0.05  # the chance that two who are together set off as one echo
     pairs: float = 0.002  # and that two come in as one, and stay so
-    echo: float = 0.75  # metres: the spread of the distance at which two make one
-    merging: float = 4.0  # the odds of that, for a walker who is lost at 1 m/s right beside another
+    echo: float = 0.9  # metres: the spread of the distance at which two make one
+    merging: float = 10.0  # the odds of that, for a walker who is lost at 1 m/s right beside another
 
     # What is missed, so that no state is ever impossible
     mistakes: float = 1e-3  # the odds that nobody is where a walk has ended, whatever it showed
@@ -51,6 +51,7 @@ class Parameters:
     # Doors
     doorway: float = 0.7  # metres: the spread of where tracks begin and end around a door
     arrivals: float = 5e-4  # a second, at each way in
+    crowding: float = 0.6  # the factor on that for each person more who is in: so many fewer are out
     threshold: float = 3.0  # the weight of a door for a track that stops right in it: nobody sits there
     lost: float = 0.03  # the weight of losing a walker in the open, where a door at hand has 1
 
@@ -58,7 +59,7 @@ class Parameters:
     unknown_people: float = 1 / 40  # for each square metre, after a start with no memory
     least_unknown: float = 2e-4  # likewise at any time
     least_stirring: float = 3e-6  # those of them who are found by stirs: more would gather as phantoms
-    moving_things: float = 1 / 120  # likewise: curtains and the like, which stir but never walk
+    moving_things: float = 1 / 250  # likewise: curtains and the like, which stir but never walk
     ceasing: float = 1e-3  # a second, that such a thing comes to rest
 
 

@@ -19,6 +19,7 @@ class Rooms:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self.regions = layout, [region for region in layout.regions if not region.outside]
+        self.size = sum(region.size for region in self.regions) + 1e-9  # square metres
         self.watched_for = dict.fromkeys(self.regions, 0.0)  # seconds, less what outages have undone
         self._resumed = dict.fromkeys(self.regions, math.inf)  # when it came to be watched, if it is
         self._false = {region: [0.0, 0.0] for region in self.regions}  # tracks lately: others, and faint ones
@@ -44,7 +45,7 @@ class Rooms:
         for region in self.regions:
             if blackout or self._resumed[region] == math.inf:
                 # The share of the ignorance at a start grows again, as anyone may come in.
-                ignorance = 1 - (1 - self._ignorance(region)) * math.exp(-seconds / (2 * PARAMS.outage_time))
+                ignorance = 1 - (1 - self._ignorance(region)) * math.exp(-seconds / (5 * PARAMS.outage_time))
                 self.watched_for[region] = self._time_scale(region) * (1 / ignorance - 1)
             else:
                 self.watched_for[region] += seconds

@@ -32,6 +32,7 @@ def claim(episode: Episode, household: Household) -> None:
         known = sum([rate * household.worlds.occupied[place] for place, rate in found.moving.items()])
         episode.has_come_in = found.arrival / (found.arrival + found.stranger + known + 1e-300)
 
+    usual = len(next(iter(household.worlds.chances)))
     near = {p for p in found.moving if math.dist(episode.start, (p.x, p.y)) < _NEAR * layout.scale}
 
     def moves(world: World) -> Iterator[Move]:
@@ -39,8 +40,9 @@ def claim(episode: Episode, household: Household) -> None:
             yield Move(1.0)
             return
         yield Move(found.false())
-        yield Move(found.arrival + found.stranger, (), (track,))
-        yield Move(found.arrival * PARAMS.pairs, (), (track, track))
+        arrival = found.arrival * PARAMS.crowding ** min(max(len(world) - usual, -2), 2)
+        yield Move(arrival + found.stranger, (), (track,))
+        yield Move(arrival * PARAMS.pairs, (), (track, track))
         sources, factor = found.sources(world)
         factor /= max(sum([source in near for source in sources]), 1) ** _SHARING
         for source in sources:
@@ -99,7 +101,7 @@ def _ways_on(
             then, lag = other.last, other.last.time - last.time
             apart = math.hypot(then.x - lag * then.vx - last.x, then.y - lag * then.vy - last.y)
             closeness = math.exp(-((apart / layout.scale / PARAMS.echo) ** 2) / 2)
-            ways[other.place,] = PARAMS.merging * min(episode.speed, 1.0) ** 2 * closeness
+            ways[other.place,] = PARAMS.merging * min(episode.speed, 1.0) ** 4 * closeness
     if not (earlier := episode.earlier_seat()).region.outside:
         ways[earlier,] = PARAMS.overshooting
     total = max(sum(ways.values()), 1.0)

@@ -6,6 +6,7 @@ from meshtrack.presence.episodes import Episode
 from meshtrack.presence.household import Household
 from meshtrack.presence.places import Kind
 from meshtrack.presence.shown.doubt import besides, existences
+from meshtrack.presence.shown.encounters import Encounters
 from meshtrack.presence.shown.guesses import Guess, guess
 from meshtrack.presence.shown.picture import Person, Picture
 from meshtrack.records import Track
@@ -16,6 +17,7 @@ _SETTLED = 4.0  # seconds, after which a track that has gone nowhere is guessed 
 class Display:
     def __init__(self, household: Household) -> None:
         self._household, self.picture = household, Picture()
+        self._encounters = Encounters(household.layout.scale)
         self._guesses: dict[Episode, Guess] = {}
         self._existences: dict[Person, float] = {}
         self._besides: dict[str, float] | None = None
@@ -68,7 +70,11 @@ class Display:
                 published[person.id] = Track(
                     time, person.id, place.x, place.y, 0.0, 0.0, chance, covariance, True, detected
                 )
-        return [published[name] for name in sorted(published)], sources
+        tracks = [published[name] for name in sorted(published)]
+        for names in self._encounters.mixed_up(tracks):
+            self.picture.exchange(*names)
+            self._guesses = {}
+        return tracks, sources
 
     def _on(self, episode: Episode) -> list[tuple[str, float]]:
         """Ids, and how sure each is. Where nobody is kept, the filter's word stands."""

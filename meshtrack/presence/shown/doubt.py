@@ -36,7 +36,7 @@ def besides(household: Household, picture: Picture) -> dict[str, float]:
         for zone in region.zones:
             regions[zone].append(region)
     astray = _ELSEWHERE * sum(p.astray_share * chance for p, chance in household.worlds.occupied.items())
-    astray /= sum(region.size for region in rooms.regions) + 1e-9
+    astray /= rooms.size
     chances = {}
     for zone, own in regions.items():
         unknown = rooms.unknown_in(own) + astray * sum(region.size for region in own)

@@ -9,7 +9,7 @@ from meshtrack.presence.places import Place
 from meshtrack.presence.worlds import World, Worlds, family_of
 
 # How much likelier another world must be, to be shown instead. One ghost should not do that.
-_AFTER_A_WALK, _OTHERWISE = 1.3, 2.5
+_AFTER_A_WALK, _OTHERWISE = 1.1, 2.5
 
 
 @dataclass(eq=False)
@@ -36,6 +36,13 @@ class Picture:
         if world != self.world:
             self.world = world
             self._move_people()
+
+    def exchange(self, *names: str) -> None:
+        """Let two people have each other's id, if both are here."""
+        pair = [person for person in self.people if person.id in names]
+        if len(pair) == 2:
+            pair[0].id, pair[1].id = pair[1].id, pair[0].id
+            pair[0].place.name, pair[1].place.name = pair[0].id, pair[1].id
 
     def _move_people(self) -> None:
         """Whoever can stays. The others go to the nearest places that have been filled."""

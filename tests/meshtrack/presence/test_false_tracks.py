@@ -119,6 +119,30 @@ def test_a_radar_that_reports_more_slowly_than_stated_still_moves_people():
     assert (seated.x, seated.y) == pytest.approx(path[-1], abs=0.3)
 
 
+@pytest.mark.parametrize(("nearest", "exchanged"), [(0.2, True), (1.2, False)])
+def test_two_who_seem_to_bounce_off_each_other_have_passed(nearest, exchanged):
+    fed = Fed()
+    (first,) = fed.walk("a", ENTRY + [(3 + k / 4, 4 - k / 8) for k in range(9)] + [(5, 3)] * 8)
+    for place in [*ENTRY[:4], (1, 3.7), (1, 3.4), *[(1, 3)] * 8]:
+        fed.see(a=(5, 3), b=place)
+    gaps = [*np.arange(2, nearest / 2, -0.25), *np.arange(nearest / 2, 2, 0.25)]
+    for gap in gaps:
+        shown = fed.see(a=(3 + gap, 3), b=(3 - gap, 3))
+    (east,) = (track for track in shown if track.x > 3)
+    assert (len(shown), east.id != first.id) == (2, exchanged)
+
+
+def test_a_wrong_guess_at_a_door_is_taken_back_when_the_sitter_stirs():
+    fed, by_the_door = Fed(warm_up=900), [(3 + k / 4, 4 + k / 40) for k in range(11)]
+    (walker,) = fed.walk("a", ENTRY + by_the_door)
+    assert fed.wait(10)[0].x > 6  # lost in full stride, towards the bathroom
+    for number in range(4):
+        fed.wait(30)
+        fed.walk(f"s{number}", [(5.3, 4.2)] * 8)
+    (seated,) = fed.wait(10)
+    assert (seated.id, seated.x) == (walker.id, pytest.approx(5.3, abs=0.3))
+
+
 def test_an_hour_of_scattered_clutter_leaves_the_counts_right():
     drawn = simulate(scenario_of(homes.flat(3600)), 1)
     total = judge_day(drawn.data_set, drawn.truth, "ms-lmb")
