@@ -44,7 +44,7 @@ class Parameters:
 
     # What is missed, so that no state is ever impossible
     mistakes: float = 1e-3  # the odds that nobody is where a walk has ended, whatever it showed
-    straying: float = 2e-5  # a second, to somewhere else unseen
+    straying: float = 5e-6  # a second, to somewhere else unseen
     slipping_out: float = 1e-6  # likewise out of the site
     outage_time: float = 120.0  # as stir_time, for getting up while no sensor works
 
