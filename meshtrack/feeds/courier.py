@@ -40,7 +40,7 @@ class Courier:
         self._news = threading.Event()
         self._trouble: str | None = None
         self._said: set[str] = set()  # the reasons that were logged in this spell of trouble
-        self._since = math.inf  # when this session first got something through
+        self._since = math.inf  # when this connection first got something through
         self._pause = _FIRST_PAUSE
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
