@@ -38,7 +38,6 @@ class Episode:
         self.place = Place(Kind.TRACK, track.x, track.y, cell, layout.region_of(cell), now, track.id, spread)
         self.is_claimed = False  # worlds can have people on it
         self.is_refuted = False  # an owner has said that it is nobody
-        self.is_sequel = False  # to an earlier episode of its track, so that a stir is no news
         self.has_come_in = 0.0  # the probability that it began as an arrival, if it is anyone's
         self._earlier = origin  # where the leg before began
         self._ending: dict[Door | None, float] | None = None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 from meshtrack.errors import InputError, suggestion
 from meshtrack.presence.episodes import Episode
@@ -22,6 +23,12 @@ _MOST_ENDED = 500
 _TICK = 4.0  # seconds between two updates for silence
 _EARLIEST = 1.5  # seconds after its start, from which a walk is given to someone
 _HANDOVER = 0.5, 2.5  # seconds and metres within which one track's end may be the next one's start
+_ONE_STIR = 10.0  # seconds within which the episodes of one track are one stir, or one ghost
+
+
+class _Ended(NamedTuple):
+    last_detected: float | None
+    judged: float  # on presence's clock: when its track last changed the worlds
 
 
 class Presence:
@@ -42,7 +49,7 @@ class Presence:
             self._rhythm = Rhythm(site, site.nodes if nodes is None else nodes)
         self._now = self._aged = 0.0  # its own clock, which neither jumps back nor stands still
         self._episodes: dict[str, Episode] = {}
-        self._ended: dict[str, float | None] = {}  # lately, by track: its last detection. It may go on.
+        self._ended: dict[str, _Ended] = {}  # lately, by track, as that may go on
 
     def step(
         self,
@@ -147,12 +154,11 @@ class Presence:
                 continue
             if (its := episodes.get(track.id)) is not None:
                 its.follow(track, self._now, self._rhythm.in_a_row, len(walking) > (its in walking))
-            elif track.last_detected is not None and ended.get(track.id) == track.last_detected:
+            elif (before := ended.get(track.id)) and before.last_detected == track.last_detected is not None:
                 continue
             else:
-                origin = (track.x, track.y) if track.id in ended or track.origin is None else track.origin
+                origin = (track.x, track.y) if before or track.origin is None else track.origin
                 episodes[track.id] = its = Episode(track, origin, self._now, self._layout, episodes.values())
-                its.is_sequel = track.id in ended
             its.is_present, its.is_reported = True, number < len(tracks)
             its.was_reported |= its.is_reported
 
@@ -186,13 +192,15 @@ class Presence:
     def _end(self, name: str, watched: bool) -> None:
         episode = self._episodes.pop(name)
         episode.is_present = False
-        self._ended[name] = episode.track.last_detected
+        before = self._ended.pop(name, None)
+        judged = before.judged if before and self._now - before.judged < _ONE_STIR else self._now
+        self._ended[name] = _Ended(episode.track.last_detected, judged)
         if len(self._ended) > _MOST_ENDED:
             del self._ended[next(iter(self._ended))]
         if episode.is_walk and not (episode.is_claimed or episode.is_refuted):
             self._claim(episode)
         if episode.is_claimed:
             end_walk(episode, self._episodes.values(), self._household, watched)
-        elif not (episode.is_refuted or episode.is_sequel):
+        elif judged == self._now and not episode.is_refuted:
             stir(episode, self._household)
         self._display.update(walked=episode.is_claimed)

@@ -17,8 +17,8 @@ ENTRY = [(0.2 + k / 4, 4.0) for k in range(12)]  # from the front door, at 1 m/s
 class Fed:
     """Presence, given tracks that are detected in the steps that list them."""
 
-    def __init__(self, warm_up=20):
-        self.site = home()
+    def __init__(self, warm_up=20, site=None):
+        self.site = site or home()
         self.presence, self.step, self._last = Presence(self.site), 0, {}
         self.every, self._tracks = 1, []  # steps between two scans
         for _ in range(4 * warm_up):
@@ -141,6 +141,15 @@ def test_a_wrong_guess_at_a_door_is_taken_back_when_the_sitter_stirs():
         fed.walk(f"s{number}", [(5.3, 4.2)] * 8)
     (seated,) = fed.wait(10)
     assert (seated.id, seated.x) == (walker.id, pytest.approx(5.3, abs=0.3))
+
+
+def test_a_sitter_who_keeps_one_flickering_track_outlasts_still_time():
+    fed = Fed(site=home(still_time=60))
+    (sitter,) = fed.walk("a", ENTRY + ENTRY[-1:] * 8)
+    for _ in range(50):
+        fed.wait(2)
+        fed.walk("a", ENTRY[-1:] * 3)
+    assert [track.id for track in fed.wait(3)] == [sitter.id]
 
 
 def test_an_hour_of_scattered_clutter_leaves_the_counts_right():

@@ -173,6 +173,19 @@ def test_a_frozen_sensor_keeps_no_track_from_moving_and_is_named(name):
     assert run.scores.idf1 > 0.9
 
 
+@both
+@pytest.mark.parametrize("frozen", [3, 5, 7])
+def test_a_frozen_frame_takes_no_track_over_while_the_other_sensors_miss_it(name, frozen):
+    site, last = hall(), {}
+
+    def spoil(node, time, points, *_):
+        if node == "a":
+            return last.setdefault(node, points) if time >= frozen else points
+        return points[:0] if frozen + 0.2 < time < frozen + 0.75 else points
+
+    assert Run(site, name, sensed(site, THREE, 18, spoil)).scores.idf1 > 0.95
+
+
 def test_a_radar_that_holds_a_sitting_persons_position_is_not_at_fault_at_once():
     site, last = hall(1, targets={"still_time": 600}), {}
 
