@@ -100,6 +100,7 @@ def test_the_map_pans_and_zooms_under_a_true_scale_bar(page, dashboard):
         page.keyboard.press(key)
     assert metre() == pytest.approx(1.5 * fitted)
     page.get_by_role("button", name="Fit").click()
+    until(lambda: metre() == pytest.approx(fitted))
     touch = page.context.new_cdp_session(page)
     for kind, reach in (("touchStart", 40), ("touchMove", 80), ("touchMove", 120)):
         fingers = [{"x": x - reach, "y": y, "id": 0}, {"x": x + reach, "y": y, "id": 1}]
