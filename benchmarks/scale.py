@@ -5,6 +5,7 @@ site is run several times with other walkers, so that all sizes are measured at 
 plenty of targets.
 """
 
+import gc
 import tracemalloc
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from emulator.routes import random_walk
 from emulator.world import simulate
 from meshtrack.filters import NODE_FILTERS
 from meshtrack.site import site_from_document
+from meshtrack.tracking.garbage import collect_in_proportion
 from meshtrack.tracking.tracker import make_filter
 
 FILTERS = ("d-lmb", "d-pphdf", "ms-lmb", "ms-pphdf")
@@ -67,7 +69,10 @@ def _peak_memory(site, steps, name, seed):
 def _per_node(site, runs, name, seed):
     """A filter's costs, each divided by the number of nodes."""
     progress(f"{len(site.nodes):,} nodes: {name}")
+    thresholds = gc.get_threshold()
+    collect_in_proportion(site)  # as the center and `track` do
     outcomes = [run_filter(site, steps, name, seed) for steps in runs]
+    gc.set_threshold(*thresholds)
     if name not in NODE_FILTERS:
         milliseconds = np.mean([outcome.milliseconds[WARM_UP:] for outcome in outcomes])
         memory = np.mean([_peak_memory(site, steps, name, seed) for steps in runs[:5]])

@@ -51,6 +51,7 @@ from meshtrack.runtime.service import (
 )
 from meshtrack.runtime.timekeeper import PROBATION
 from meshtrack.site import load_site
+from meshtrack.tracking.garbage import collect_in_proportion
 
 if TYPE_CHECKING:
     from fusion_center.recording.recorder import Recorder
@@ -90,6 +91,7 @@ def center(
         meshtrack center site.toml --record walk --http 0.0.0.0:8600 --token-file token.txt
     """
     site = load_site(site_file)
+    collect_in_proportion(site)
     if site.center is None:
         raise InputError(
             f'{site.source} has no center; add [center] with address = "127.0.0.1:5600" or alike'

@@ -14,6 +14,7 @@ from meshtrack.data.track_writer import FORMATS, TrackWriter, track_format
 from meshtrack.filters import filter_names
 from meshtrack.formats.text import STANDARD_OUTPUT, refuse_to_overwrite
 from meshtrack.records import Track
+from meshtrack.tracking.garbage import collect_in_proportion
 from meshtrack.tracking.options import (
     ArrivedOption,
     ExchangeOption,
@@ -100,6 +101,7 @@ def track(
     script = emulation().script(faults, loss) if faults or loss else ()
     given = open_input(source, site, seed, measurements=measurements, save_data=save_data, out=out)
     run = Run(given, name, seed, exchange, smooth=smooth, arrived=arrived, all_scans=all_scans, script=script)
+    collect_in_proportion(run.site)
     pictures: Iterable[list[Track]] = run.pictures()
     piped, ids = out == STANDARD_OUTPUT, set[str]()
     if sys.stderr.isatty() and not piped:
