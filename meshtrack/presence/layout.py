@@ -148,7 +148,10 @@ class Layout:
                     if ways >> bit & 1 and cell + step not in reached:
                         reached.add(cell + step)
                         front.append(cell + step)
-        return [[(self.region_of(c), *self._points[c].tolist()) for c in cells[:8]] for cells in met.values()]
+        return [
+            [(self.region_of(c), float(self._points[c, 0]), float(self._points[c, 1])) for c in cells[:8]]
+            for cells in met.values()
+        ]
 
     def roominess(self, x: float, y: float) -> float:
         """Up to 1, by how well a body fits between a point and the nearest wall."""

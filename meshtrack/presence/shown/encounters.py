@@ -31,7 +31,8 @@ class Encounters:
 
     def mixed_up(self, tracks: Sequence[Track]) -> list[tuple[str, str]]:
         """Take a step's published tracks, by id. Gives the pairs of ids that should change places."""
-        self._note_meetings([track for track in tracks if not track.at_rest])
+        if (moving := [track for track in tracks if not track.at_rest]) or self._paths:
+            self._note_meetings(moving)
         if not self._meetings:
             return []
         shown, pairs = {track.id: track for track in tracks}, []

@@ -46,7 +46,7 @@ class Picture:
 
     def _move_people(self) -> None:
         """Whoever can stays. The others go to the nearest places that have been filled."""
-        vacancies, staying, free = Counter(self.world), [], []
+        vacancies, staying, free = Counter(self.world), list[Person](), list[Person]()
         for person in self.people:
             vacancies[person.place] -= 1
             (staying if vacancies[person.place] >= 0 else free).append(person)
