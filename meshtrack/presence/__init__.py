@@ -6,7 +6,7 @@ no clock.
 
 ``stage`` cuts tracks into ``episodes``. What may be so is a few ``worlds``, each with people in ``places``.
 ``walks``, ``stirs`` and ``silence`` change them, at the rates in ``explanations``. What users get of them is
-made in ``shown``. All tuning is in ``parameters``.
+made in ``shown``. What is assumed of people and radars stands in ``parameters``.
 """
 
 from meshtrack.presence.layout import holds_people, kept_zones

@@ -27,6 +27,8 @@ _LOOKING_OUT = 6000.0  # seconds between two stirs at the door, of someone in su
 _WALK_SHARE = 0.25  # of people's tracks; the others are stirs
 _CAUGHT = 20.0  # how much likelier than a brief track, one that lasts is going on when the sensors begin
 _BRIEF = 3.0  # seconds, within which stirs and ghosts end
+_LONG = 5.0  # seconds, from which a stir is more like a thing's
+_LASTING_PERSON, _LASTING_THING, _BRIEF_THING = 0.4, 4.0, 0.1  # their weights, where a brief person's is 1
 _MOST_SOURCES = 16
 
 
@@ -168,10 +170,10 @@ def _weigh_newcomers(
     if episode.is_walk:
         return
     if not caught:  # people stir briefly, and things for longer
-        brevity = math.exp(-((episode.duration / 5) ** 4))
-        found.stranger *= 0.4 + 0.6 * brevity
-        found.new_thing *= 4 - 3.9 * brevity
-    if found.stranger > 0.1 * found.new_thing:
+        brevity = math.exp(-((episode.duration / _LONG) ** 4))
+        found.stranger *= _LASTING_PERSON + (1 - _LASTING_PERSON) * brevity
+        found.new_thing *= _LASTING_THING + (_BRIEF_THING - _LASTING_THING) * brevity
+    if found.stranger > 0.1 * found.new_thing:  # otherwise it is not worth the search for walls
         found.stranger *= layout.roominess(episode.last.x, episode.last.y)
 
 

@@ -1,4 +1,4 @@
-"""All that is tuned in presence. Lengths are for people, and grow with a ``max_speed`` above 3 m/s.
+"""What presence assumes. Lengths are for people, and grow with a ``max_speed`` above 3 m/s.
 
 How often people stir is an assumption, so little rests on it: silence counts ever more slowly.
 """

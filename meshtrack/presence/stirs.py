@@ -11,7 +11,7 @@ from meshtrack.presence.layout import Layout
 from meshtrack.presence.places import Place, silence_after_stir
 from meshtrack.presence.worlds import Move, World
 
-_DOUBTED = 0.02
+_DOUBTED = 0.02  # the probability that nobody is at a stir, from which things are learnt there
 _LEAST_SPREAD = 0.5  # of a stir's own, as people shift in their seats
 
 
@@ -48,7 +48,7 @@ def _learn(episode: Episode, found: Explanation, here: Place, household: Househo
         for place in sources:
             made[place] += chance * factor * found.staying.get(place, 0.0)
             held[place] += chance * (nobody + people)
-    if vacant > _DOUBTED or found.thing_chance > 0.5:  # a thing is only of use where nobody is
+    if vacant > _DOUBTED or found.thing_chance > 0.5:
         household.things.note_stir(*episode.start, 1 + found.thing / nobody, found.new_thing / nobody)
     household.rooms.count_false(here.region, episode.is_faint, nobody / total)
     return {place: made[place] / held[place] for place in made if made[place]}
