@@ -12,6 +12,7 @@ _SMOOTHING = 0.4  # seconds: a walk must be more than the jitter of a track
 _WALKING = 0.4  # metres a second
 _UNNOTICED = 2.5  # metres that someone may have walked before a track began
 _AHEAD = 0.4  # seconds that a walker goes on after the last detection, before the end is judged
+_LONG = 5.0  # seconds
 _END_SPREAD = 0.3  # metres between where a track ends and where its target does
 
 
@@ -81,6 +82,11 @@ class Episode:
     @property
     def duration(self) -> float:
         return self.detected - self._born
+
+    @property
+    def brevity(self) -> float:
+        """From 1 for a track as brief as people's stirs, to 0 for one that lasts as a fan's does."""
+        return math.exp(-((self.duration / _LONG) ** 4))
 
     def follow(self, track: Track, now: float, in_a_row: float, accompanied: bool) -> None:
         """Take a later step's track. A lone detection after a gap may be clutter, and does not move it."""

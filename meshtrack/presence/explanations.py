@@ -27,8 +27,7 @@ _LOOKING_OUT = 6000.0  # seconds between two stirs at the door, of someone in su
 _WALK_SHARE = 0.25  # of people's tracks; the others are stirs
 _CAUGHT = 20.0  # how much likelier than a brief track, one that lasts is going on when the sensors begin
 _BRIEF = 3.0  # seconds, within which stirs and ghosts end
-_LONG = 5.0  # seconds, from which a stir is more like a thing's
-_LASTING_PERSON, _LASTING_THING, _BRIEF_THING = 0.4, 4.0, 0.1  # their weights, where a brief person's is 1
+_LASTING_PERSON, _LASTING_THING, _BRIEF_THING = 0.4, 4.0, 0.1  # of stirs, where a brief person's is 1
 _MOST_SOURCES = 16
 
 
@@ -68,10 +67,11 @@ def explain(episode: Episode, household: Household) -> Explanation:
     caught = may_last and household.rooms.was_unwatched(layout.region_of(episode.survey.cell), episode.began)
     liking *= _CAUGHT if caught else 1.0
     _weigh_known(found, episode, household, liking)
-    if thing := household.things.near(*episode.start):
+    if thing := household.things.behind(episode):
         reaching = _jitter(episode, layout.scale) + PARAMS.far_ghosts if episode.is_walk else liking
         rate = reaching * _normal(0.0, _THING * layout.scale) / (PARAMS.stir_time + thing.silence)
         found.thing, found.thing_chance = max([rate, *found.staying.values()]), thing.chance
+        found.thing *= _LASTING_THING + (1 - _LASTING_THING) * episode.brevity
     if episode.was_reported:  # only what the filter has reported can be new
         _weigh_newcomers(found, episode, household, liking, caught)
     found.nobody = _going_on(episode) if episode.is_claimed else _weigh_nobody(episode, household)
@@ -170,7 +170,7 @@ def _weigh_newcomers(
     if episode.is_walk:
         return
     if not caught:  # people stir briefly, and things for longer
-        brevity = math.exp(-((episode.duration / _LONG) ** 4))
+        brevity = episode.brevity
         found.stranger *= _LASTING_PERSON + (1 - _LASTING_PERSON) * brevity
         found.new_thing *= _LASTING_THING + (_BRIEF_THING - _LASTING_THING) * brevity
     if found.stranger > 0.1 * found.new_thing:  # otherwise it is not worth the search for walls

@@ -16,9 +16,8 @@ _LEAST_SPREAD = 0.5  # of a stir's own, as people shift in their seats
 
 
 def stir(episode: Episode, household: Household) -> None:
-    found, here, layout = explain(episode, household), episode.seat(), household.layout
-    known = [place for place in found.staying if place.is_beside(here, layout)]
-    seat = max(known, key=household.worlds.occupied.__getitem__, default=here)
+    here, layout = episode.seat(), household.layout
+    seat, found = _seat_at(here, household), explain(episode, household)
     can_stay = not (seat.region.outside or episode.is_leaving())
 
     def moves(world: World) -> Iterator[Move]:
@@ -36,6 +35,21 @@ def stir(episode: Episode, household: Household) -> None:
         _note_stir(place, here, share, layout)
 
 
+def _seat_at(here: Place, household: Household) -> Place:
+    """The likeliest that is as good as here. Its twins become one with it, and so do their worlds."""
+    worlds, layout = household.worlds, household.layout
+    known = [place for place in worlds.occupied if place.is_beside(here, layout)]
+    seat = max(known, key=worlds.occupied.__getitem__, default=here)
+    if twins := {place for place in known if place is not seat and place.is_beside(seat, layout, 0.5)}:
+
+        def moves(world: World) -> Iterator[Move]:
+            leaving = tuple(place for place in world if place in twins)
+            yield Move(1.0, leaving, (seat,) * len(leaving))
+
+        worlds.branch(moves)
+    return seat
+
+
 def _learn(episode: Episode, found: Explanation, here: Place, household: Household) -> dict[Place, float]:
     """Of false tracks and of things. Gives, by place, the probability that whoever is there has stirred."""
     made, held = defaultdict[Place, float](float), defaultdict[Place, float](float)
@@ -49,7 +63,7 @@ def _learn(episode: Episode, found: Explanation, here: Place, household: Househo
             made[place] += chance * factor * found.staying.get(place, 0.0)
             held[place] += chance * (nobody + people)
     if vacant > _DOUBTED or found.thing_chance > 0.5:
-        household.things.note_stir(*episode.start, 1 + found.thing / nobody, found.new_thing / nobody)
+        household.things.note_stir(episode, 1 + found.thing / nobody, found.new_thing / nobody)
     household.rooms.count_false(here.region, episode.is_faint, nobody / total)
     return {place: made[place] / held[place] for place in made if made[place]}
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from meshtrack.presence.episodes import Episode
 from meshtrack.presence.parameters import PARAMS
 from meshtrack.presence.places import Place, silence_after_stir
 
@@ -32,9 +33,15 @@ class Things:
         near = [thing for thing in self.all if math.hypot(thing.x - x, thing.y - y) < self._near]
         return min(near, key=lambda thing: math.hypot(thing.x - x, thing.y - y), default=None)
 
-    def note_stir(self, x: float, y: float, odds: float, new: float) -> None:
-        """It was ``odds`` times likelier with the thing that is near. A ``new`` one has that probability."""
-        if (thing := self.near(x, y)) is None:
+    def behind(self, episode: Episode) -> Thing | None:
+        """Its track may begin on clutter and end on the thing, or the other way round."""
+        return self.near(episode.place.x, episode.place.y) or self.near(*episode.start)
+
+    def note_stir(self, episode: Episode, odds: float, new: float) -> None:
+        """It was ``odds`` times likelier with the thing behind it. A ``new`` one has that probability."""
+        seat = episode.seat()
+        x, y = seat.x, seat.y
+        if (thing := self.behind(episode)) is None:
             self.all.append(Thing(x, y, min(new, _SUREST)))
             return
         chance = thing.chance * odds / (1 + thing.chance * (odds - 1))

@@ -81,7 +81,9 @@ def end_walk(episode: Episode, others: Iterable[Episode], household: Household, 
                     yield Move(_PARTING * chance * its, (track,) * walkers, way * (walkers - 1) + other)
 
     real = household.worlds.branch(moves).get(track, 0.0)
-    household.rooms.count_false(track.region, episode.is_faint, max(1 - real, 0.0))
+    household.rooms.count_false(track.region, episode.is_faint, false := max(1 - real, 0.0))
+    if false > 0.5 > episode.brevity:  # a fan's track can drift as far as a walk
+        household.things.note_stir(episode, 1.0, false)
 
 
 def _ways_on(
