@@ -12,6 +12,7 @@ _SMOOTHING = 0.4  # seconds: a walk must be more than the jitter of a track
 _WALKING = 0.4  # metres a second
 _UNNOTICED = 2.5  # metres that someone may have walked before a track began
 _AHEAD = 0.4  # seconds that a walker goes on after the last detection, before the end is judged
+_MISSED_END = 0.3  # the weight of a door further ahead, as the last steps to it may go undetected
 _LONG = 5.0  # seconds
 _END_SPREAD = 0.3  # metres between where a track ends and where its target does
 
@@ -109,10 +110,11 @@ class Episode:
         place.region = self._layout.region_of(place.cell)
 
     def distance_from(self, place: Place) -> float:
-        """Metres to its start, or to the middle of a stir. A wall in between counts as far."""
+        """Metres to its start, or to the middle of a stir. Round a wall, which a stir hardly gets past."""
         distance = math.dist(self.start, (place.x, place.y))
-        if not self.is_walk:
-            distance = min(distance, math.hypot(self._x - place.x, self._y - place.y))
+        if self.is_walk:
+            return 1.2 * distance + 0.8 if self._is_walled_off(place) else distance
+        distance = min(distance, math.hypot(self._x - place.x, self._y - place.y))
         return 3 * distance + 2 if self._is_walled_off(place) else distance
 
     def distance_aside(self, place: Place) -> float:
@@ -156,6 +158,7 @@ class Episode:
                 distance = max(door.distance - _AHEAD * max(towards, 0.0), 0.0) / doorway
                 heading = min(max(towards / (2 * _WALKING * scale), 0.0), 1.0)
                 weights[door] = (PARAMS.lost + 2 * heading) * math.exp(-distance * distance)
+                weights[door] += _MISSED_END * heading * math.exp(-distance / 2)
                 weights[door] += PARAMS.threshold * math.exp(-2 * (door.distance / doorway) ** 2)
             self._ending = weights
         return self._ending
