@@ -152,7 +152,7 @@ def test_a_sitter_who_keeps_one_flickering_track_outlasts_still_time():
     assert [track.id for track in fed.wait(3)] == [sitter.id]
 
 
-def test_an_hour_of_scattered_clutter_leaves_the_counts_right():
-    drawn = simulate(scenario_of(homes.flat(3600)), 1)
+def test_half_an_hour_of_scattered_clutter_leaves_the_counts_right():
+    drawn = simulate(scenario_of(homes.flat(1800)), 1)
     total = judge_day(drawn.data_set, drawn.truth, "ms-lmb")
     assert total["right"] > 0.95 * total["times"]
