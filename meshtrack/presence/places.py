@@ -42,7 +42,7 @@ class Place:
         """The chance that nobody who is there stirs, or comes out, for so much longer."""
         if self.kind is Kind.ROOM:
             return _still_inside(self.silence + seconds) / _still_inside(self.silence)
-        return (PARAMS.stir_time + self.silence) / (PARAMS.stir_time + self.silence + seconds)
+        return stays_still(self.silence, seconds)
 
     def is_beside(self, other: "Place", layout: Layout, times: float = 1.0) -> bool:
         """Whether the two are as good as one; or within so many ``times`` that distance."""
@@ -58,6 +58,11 @@ def resting_place(layout: Layout, x: float, y: float, since: float, name: str, s
     cell = layout.cell_at(x, y)
     region = layout.region_of(cell)
     return Place(Kind.SEAT if region.seen else Kind.ROOM, x, y, cell, region, since, name, spread)
+
+
+def stays_still(silence: float, seconds: float) -> float:
+    """The chance that what has been silent for so long does not stir for so much longer."""
+    return (PARAMS.stir_time + silence) / (PARAMS.stir_time + silence + seconds)
 
 
 def silence_after_stir(silence: float, share: float) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from meshtrack.presence.episodes import Episode
 from meshtrack.presence.parameters import PARAMS
-from meshtrack.presence.places import Place, silence_after_stir
+from meshtrack.presence.places import Place, silence_after_stir, stays_still
 
 _MOST, _FORGOTTEN, _SUREST = 64, 0.01, 0.9999
 _NEAR = 2.5  # times the spread of a seat
@@ -53,7 +53,7 @@ class Things:
         """All but those at the places that are ``stirring``. Gives the likelihood of that, for each."""
         likelihoods = {thing: 1.0 for place in stirring if (thing := self.near(place.x, place.y))}
         for thing in (thing for thing in self.all if thing not in likelihoods):
-            silent = (PARAMS.stir_time + thing.silence) / (PARAMS.stir_time + thing.silence + seconds)
+            silent = stays_still(thing.silence, seconds)
             likelihoods[thing] = 1 - thing.chance * (1 - silent - PARAMS.ceasing * seconds)
             thing.chance, thing.silence = thing.chance * silent / likelihoods[thing], thing.silence + seconds
         self.all = sorted((t for t in self.all if t.chance > _FORGOTTEN), key=lambda t: -t.chance)[:_MOST]

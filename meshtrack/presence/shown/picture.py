@@ -53,7 +53,7 @@ class Picture:
         self.people, filled = staying, list(vacancies.elements())
         pairs = [(person, place) for person in free for place in dict.fromkeys(filled)]
         for person, place in sorted(pairs, key=lambda pair: _remoteness(*pair)):
-            while person in free and place in filled:
+            if person in free and place in filled:
                 free.remove(person)
                 filled.remove(place)
                 self.people.append(Person(person.id, place))
