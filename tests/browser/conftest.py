@@ -38,3 +38,15 @@ def page(browser):
         page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
         yield page
     assert not faults
+
+
+@pytest.fixture
+def patient(page):
+    """For tests that show single steps. Three seconds after each, a banner would move the map."""
+
+    def wait_an_hour(route):
+        before, patience, after = (answer := route.fetch()).text().partition("Math.max(3,")
+        assert patience
+        route.fulfill(response=answer, body=f"{before}Math.max(3600,{after}")
+
+    page.route("**/status.js", wait_an_hour)

@@ -23,6 +23,8 @@ from tests.browser.pages import colour_at, inside, is_inked, pixel_of, snapshot,
 from tests.browser.test_emulation_page import is_listening
 from tests.waiting import until
 
+pytestmark = pytest.mark.usefixtures("patient")
+
 # Two rooms, each with its own sensor, and a door in the west one.
 DOCUMENT = {
     "site": {"name": "home", "communication_radius": 20.0},
@@ -40,13 +42,6 @@ NOON = int(time.mktime((2026, 6, 10, 12, 0, 0, 0, 0, -1)))
 RED = [200, 0, 0]
 WALKER, SITTER = track("walker", 1.5, 1), track("sitter", 10, 5, at_rest=True)
 DASH = "\N{EN DASH}"
-_NOTE_BANNER = """
-    Object.getPrototypeOf(this).add.apply(this, step);
-    queueMicrotask(() => {
-        const lines = document.querySelectorAll("#banner:not([hidden]) :is(p, li)");
-        window.said = {step: step[0].step, texts: [...lines].map((line) => line.textContent)};
-    });
-"""
 _NOTE_TEXTS = """{
     const {fillText, clearRect} = CanvasRenderingContext2D.prototype;
     window.texts = [];
@@ -89,11 +84,8 @@ def play(page, show, step, *tracks, **more):
     until(lambda: inside(page, "picture.frame?.step") == step)
 
 
-def banner_of(page, show, step, **more):
-    """What it says when a step arrives. Three seconds later it would say that no other has."""
-    inside(page, "{ window.said = null; picture.add = function (...step) {" + _NOTE_BANNER + "} }")
-    show(step, **more)
-    return until(lambda: page.evaluate(f"window.said?.step === {step} && window.said"))["texts"]
+def expect_banner(page, *lines):
+    expect(page.locator("#banner:not([hidden]) :is(p, li)")).to_have_text(list(lines))
 
 
 def bars(page):
@@ -145,19 +137,17 @@ def test_letters_and_colours_are_shared_as_late_as_possible(page, serve):
 def test_a_room_that_is_not_watched_is_unknown_and_all_problems_share_one_banner(page, serve):
     url, show = serve()
     page.goto(url)
-    assert banner_of(page, show, 1, late=["a"]) == []
+    play(page, show, 1, late=["a"])
+    expect(page.locator("#status")).to_contain_text("Live")
+    expect_banner(page)
     down = {"b": Health(sensor="down", sensor_reason="unplugged")}
-    for step in range(2, 6):
+    for step in range(2, 7):
         show(step, health=down)
-    assert banner_of(page, show, 6, health=down) == [
-        "Sensor b is not working: unplugged. There is no count for east/2."
-    ]
+    expect_banner(page, "Sensor b is not working: unplugged. There is no count for east/2.")
     expect(page.locator("#zones b")).to_have_text(["0", DASH])
     expect(page.locator("#total")).to_have_text(DASH)
-    assert banner_of(page, show, 7, lost=["b"], warnings=["The disk is full."]) == [
-        "Sensor b does not report. There is no count for east/2.",
-        "The disk is full.",
-    ]
+    show(7, lost=["b"], warnings=["The disk is full."])
+    expect_banner(page, "Sensor b does not report. There is no count for east/2.", "The disk is full.")
 
 
 def test_a_plan_that_is_missing_is_said_and_the_rest_is_shown(page, serve, tmp_path):
@@ -165,8 +155,8 @@ def test_a_plan_that_is_missing_is_said_and_the_rest_is_shown(page, serve, tmp_p
     url, show = serve()
     page.goto(url)
     until(lambda: inside(page, "watching.plan.failure"))
-    [said] = banner_of(page, show, 1, mesh=[WALKER])
-    assert re.match(r"The plan cannot be shown: .*plan\.png", said)
+    show(1, [WALKER])
+    expect_banner(page, re.compile(r"^The plan cannot be shown: .*plan\.png"))
     until(lambda: is_inked(page, "motion", (1.5, 1)))
 
 

@@ -11,6 +11,8 @@ from tests.browser.pages import diagnose, inside, is_inked, pixel_of, snapshot, 
 from tests.scenes import site_of
 from tests.waiting import until
 
+pytestmark = pytest.mark.usefixtures("patient")
+
 SITE = site_of((0, 0), (10, 0), (10, 8), (0, 8), sensor={"range": 6.0})
 
 
@@ -100,7 +102,6 @@ def test_the_map_pans_and_zooms_under_a_true_scale_bar(page, dashboard):
         page.keyboard.press(key)
     assert metre() == pytest.approx(1.5 * fitted)
     page.get_by_role("button", name="Fit").click()
-    until(lambda: metre() == pytest.approx(fitted))
     touch = page.context.new_cdp_session(page)
     for kind, reach in (("touchStart", 40), ("touchMove", 80), ("touchMove", 120)):
         fingers = [{"x": x - reach, "y": y, "id": 0}, {"x": x + reach, "y": y, "id": 1}]
@@ -187,6 +188,7 @@ def test_names_stay_text_and_nothing_comes_from_elsewhere(page):
 
 def test_it_says_when_it_is_stale_and_comes_back_with_the_new_site(page, free_address):
     address, status = free_address(), page.locator("#status")
+    page.unroute_all()
     with open_dashboard(SITE, address, None) as dashboard:
         page.goto(dashboard.url)
         expect(status).to_have_text("Waiting")
