@@ -12,14 +12,15 @@ from meshtrack.cli.help import Description, Parameter, describe
 from meshtrack.site.filter_names import installed_filters
 
 _INTRODUCTION = """\
-``-h`` after any command prints its part of this page, with more examples. Results go to standard output, and
-progress and logs to standard error. A mistake in a file or an argument gets one message and exit status 2."""
+``-h`` after any command prints its part of this page, with examples. Results go to standard output, and
+progress and logs to standard error. A mistake in a file or an argument gets one message and exit status 2.
+A filter that you have installed will do wherever a built-in one does."""
 
 # What a help text has in quotes, and flags, tables, variables and file names.
 _LITERAL = re.compile(
     r"(?<!\w)'([^']+)'(?!\w)|((?<![\w-])--[a-z-]+|\[+\w+\]+|\$\w+|\w+://[\w.:]+\w|\w+\.(?:toml|csv)\b|\b[a-z]+_\w+)"
 )
-_WORTH_A_LINK = 40  # characters of a meaning; a shorter one is repeated
+_WORTH_A_LINK = 40  # characters of a default and a meaning; shorter ones are repeated
 
 
 class Row(NamedTuple):
@@ -40,24 +41,17 @@ def _section(name: str, about: Description, homes: dict[Row, str]) -> Iterator[s
     yield f"## {name}"
     yield code("text", [about.usage])
     yield from prose(_marked(described("\n\n".join(about.paragraphs), name)))
-    rows = [
-        [task * (place == 0), _link(f"{name} {command}"), _marked(summary)]
-        for task, commands in about.commands.items()
-        for place, (command, summary) in enumerate(commands)
-    ]
     if len(about.commands) > 1:  # the commands of a smaller group follow at once
-        yield table(["Task", "Command", "Does"], rows)
+        links = {task: [_link(f"{name} {each}") for each, _ in its] for task, its in about.commands.items()}
+        yield table(["Task", "Commands"], [[task, ", ".join(its)] for task, its in links.items()])
     yield from _parameters(name, about, homes)
-    examples = described("\n".join(about.examples), f"the example of {name}").splitlines()
-    if not about.commands:
-        yield code("sh", [next(line for line in examples if not line.startswith("#"))])
 
 
 def _parameters(name: str, about: Description, homes: dict[Row, str]) -> Iterator[str]:
     """What several commands share is described under the first, which ``homes`` remembers."""
     rows, shared = [], defaultdict[str, list[str]](list)
     for row in (_row(each, name) for each in (*about.arguments, *about.options) if "--help" not in each.name):
-        if (home := homes.setdefault(row, name)) == name or len(row.meaning) < _WORTH_A_LINK:
+        if (home := homes.setdefault(row, name)) == name or len(row.default + row.meaning) < _WORTH_A_LINK:
             rows.append(row)
         else:
             shared[home].append(row.name)
@@ -78,7 +72,6 @@ def _row(parameter: Parameter, command: str) -> Row:
     meaning = [
         _marked(described(parameter.meaning, f"{command} {parameter.name}")),
         f"One of: {', '.join(choices)}." * bool(choices),
-        "A filter that you have installed will do too." * ("filter NAME" in parameter.name),
         f"Limits: {span}." * bool(span),
         "May be repeated." * parameter.repeatable,
     ]

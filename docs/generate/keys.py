@@ -15,7 +15,7 @@ from meshtrack.formats.documents import Table
 from meshtrack.site.schema import Coordinate, Point, Sensor, SiteFile
 from meshtrack.site.sensor_settings import DEVICES, SCAN_SOURCES, Pixels, find_device
 
-_HEADS = ["Key", "Type", "Default", "Unit", "Meaning"]
+_HEADS = ["Key", "Type", "Default", "Meaning"]
 _TYPES = {float: "number", int: "whole number", bool: "true or false", str: "text"}
 
 
@@ -75,7 +75,8 @@ def _rows(owner: type[Table], prefix: str) -> Iterator[list[str]]:
         assert parts
         unit, meaning, default = parts.groups("")
         kind, rules = _unwrapped(field)
-        yield [f"`{prefix}{key}`", _type(kind, rules), default or _default(field), unit, meaning]
+        form = _type(kind, rules) + f" ({unit})" * bool(unit)
+        yield [f"`{prefix}{key}`", form, default or _default(field), meaning]
         if _is_table(kind) and kind is not Sensor:  # which has a section of its own
             yield from _rows(kind, f"{prefix}{key}.")
 

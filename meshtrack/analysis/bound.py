@@ -4,6 +4,12 @@ Each target has a recursion of its own (Tichavský, Muravchik and Nehorai, 1998)
 leaves adds or drops a block. It runs on covariances, because the process noise has no inverse. The two axes
 are alike and independent, so one is computed. Its state is the position, the velocity and the acceleration
 of the step just ended: with that, a scan made within a step counts at its own time.
+
+With P the bound on a target's state, and J the information of a step's scans:
+
+    P(k) = ((F P(k-1) F' + G Q G')^-1 + J(k))^-1
+
+At entry the position is unknown, and the velocity has the variance of the filters' newborn particles.
 """
 
 import math
