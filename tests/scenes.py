@@ -3,6 +3,8 @@
 import numpy as np
 
 from meshtrack import Scan
+from meshtrack.analysis.bound import steady_bound
+from meshtrack.analysis.information import information_at
 from meshtrack.filters import make_node_filter
 from meshtrack.network import wire
 from meshtrack.network.messages import Particles
@@ -13,6 +15,12 @@ def site_of(*positions, **tables):
     """A site with nodes a, b, c... at the positions."""
     nodes = [{"id": chr(ord("a") + n), "position": list(position)} for n, position in enumerate(positions)]
     return site_from_document({"node": nodes, **tables})
+
+
+def steady_bound_at(site, points):
+    places = np.array(points, dtype=float)
+    rates = sum(information_at(n, site.seen_share(n.id, places)) / n.period for n in site.nodes.values())
+    return steady_bound(site, rates)
 
 
 def scans_of(site, step, targets, rng, *, silent=()):

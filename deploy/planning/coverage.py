@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from meshtrack.analysis.bound import settled_bound
+from meshtrack.analysis.bound import steady_bound
 from meshtrack.analysis.information import information_at
 from meshtrack.records import Floats, Indices, Mask
 from meshtrack.site import Site
@@ -107,7 +107,7 @@ class Coverage:
 
     def error_bound(self) -> Floats:
         """Each cell's least root-mean-square position error, in metres. NaN where no sensor sees."""
-        return np.sqrt(settled_bound(self._site, self._information))
+        return np.sqrt(steady_bound(self._site, self._information))
 
     def levels(self) -> Indices:
         """For each cell the sensors that see it, up to three. 0 is a hole, and -1 ground of no concern."""

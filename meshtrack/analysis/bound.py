@@ -18,7 +18,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from meshtrack.analysis.information import information_at
@@ -49,18 +48,11 @@ def bounds(site: Site, truth: Rows, steps: range) -> Bounds:
     return Bounds(_mean_of_able(totals[:, -1:]), _mean_of_able(totals[:, :-1]))
 
 
-def steady_bound(site: Site, points: ArrayLike) -> Floats:
-    """The central bound, in m^2, for a target that has long been near each point. NaN where no sensor sees.
+def steady_bound(site: Site, rates: Floats) -> Floats:
+    """The central bound, in m^2, for a target that has long had so much information a second. NaN for none.
 
     Every step gets the mean information of a step, whatever the sensors' periods.
     """
-    places = np.asarray(points, dtype=np.float64).reshape(-1, 2)
-    rates = (information_at(n, site.seen_share(n.id, places)) / n.period for n in site.nodes.values())
-    return settled_bound(site, sum(rates, np.zeros(len(places))))
-
-
-def settled_bound(site: Site, rates: Floats) -> Floats:
-    """The steady bound where the sensors together give so much information a second."""
     information = np.where(rates > 0, rates * site.step, np.nan)
     # The recursion's fixed point is the alpha-beta filter's, here from Kalata's tracking index.
     index = site.targets.acceleration_std * site.step**2 * np.sqrt(information)

@@ -165,9 +165,7 @@ def test_a_board_that_can_compiles_the_filter_with_no_internet(owner):
     owner.board.install_headers()
     bundle = owner.bundle(owner.site.with_name("bundle"), "--center", "--compile")
     assert "unchanged" in owner.deploy("push", "--node=door", bundle, "--plain")
-    owner.board.shell(
-        f"systemctl stop {AGENT} {CENTER}"
-    )  # until the next boot, to leave the processor to gcc
+    owner.board.shell(f"systemctl stop {AGENT} {CENTER}")  # until the next boot: gcc needs the processor
     try:
         said = owner.deploy("push", "--node=door", bundle)
     finally:

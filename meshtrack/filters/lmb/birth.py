@@ -36,7 +36,7 @@ def weigh_background(
             continue
         ghosts = model.ghosts.intensity(x, y, time, age, frames.beat) * frames.period
         # Others' misses end the few of most sensors. A radar with slots has many, unless presence hides them.
-        if (sensor.has_slots and not ground.holds_people) or not coverage.has_other(model.index, x, y):
+        if (sensor.slots and not ground.holds_people) or not coverage.has_other(model.index, x, y):
             ghosts += PARAMS.ghost_share * max(clutter, sensor.clutter_rate / sensor.size)
         scale = min(PARAMS.most_birth_odds * clutter / targets, 1.0)
         each.newborn, each.newborn_ghost = scale * targets, scale * ghosts

@@ -116,7 +116,7 @@ class Lmb:
             self._evidence.of_pose(model, views, measurements, time)
         if model.pose.is_doubted:
             return
-        Update(model, time, measurements, len(look.rows) >= model.sensor.slots).run(views)
+        Update(model, time, measurements, 0 < model.sensor.slots <= len(look.rows)).run(views)
         if learns:
             self._evidence.of_scan(model, views, measurements, time)
         for seen in measurements:

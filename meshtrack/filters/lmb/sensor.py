@@ -31,8 +31,7 @@ class Sensor:
         self.outlier_rate = float(sensors.outlier_rate[number])
         self.detection_probability = float(sensors.detection_probability[number])
         self.clutter_rate = float(sensors.clutter_intensity[number]) * self.size
-        self.slots: int = node.sensor.slots or 1 << 30
-        self.has_slots = bool(node.sensor.slots)
+        self.slots: int = node.sensor.slots or 0  # 0 for no limit
         self.body = max(
             float(site.targets.size) / 2, PARAMS.shadow_width * self.sigma
         )  # half the width of a target's shadow

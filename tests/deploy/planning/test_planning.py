@@ -21,13 +21,12 @@ from deploy.planning.traffic import traffic_of
 from emulator.scenario import load_scenario
 from emulator.world import simulate
 from meshtrack import Scan, make_filter
-from meshtrack.analysis.bound import steady_bound
 from meshtrack.errors import InputError
 from meshtrack.network.messages import Particles, Scans
 from meshtrack.network.repeats import Repeater
 from meshtrack.network.wire import encode
 from meshtrack.site import load_site, site_from_document
-from tests.scenes import site_of
+from tests.scenes import site_of, steady_bound_at
 
 
 def run(*words):
@@ -158,7 +157,7 @@ def test_the_map_of_the_bound_is_the_root_of_the_steady_bound():
     site = site_of((0, 0), (8, 0))
     bound = survey(site).bound
     assert [np.nanmax(bound), np.nanmin(bound)] == pytest.approx(
-        np.sqrt(steady_bound(site, [(0, 0), (4, 0)]))
+        np.sqrt(steady_bound_at(site, [(0, 0), (4, 0)]))
     )
 
 

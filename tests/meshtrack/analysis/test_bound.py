@@ -8,10 +8,10 @@ from scipy.integrate import quad
 
 from emulator.scenario import load_scenario
 from emulator.world import simulate
-from meshtrack.analysis.bound import bounds, steady_bound
+from meshtrack.analysis.bound import bounds
 from meshtrack.analysis.information import reduction_factor, scan_information
 from meshtrack.formats.table import Rows
-from tests.scenes import site_of
+from tests.scenes import site_of, steady_bound_at
 
 CLEAN = {"detection_probability": 1.0, "clutter_rate": 0.0, "noise_std": 0.5}
 F = np.eye(4) + np.eye(4, k=2)
@@ -180,7 +180,7 @@ def test_the_steady_bound_is_where_the_recursion_settles():
     places = [(-1, 0), (4, 0), (50, 0)]
     truths = (truth_of(standing(place, np.arange(80) / 2)) for place in places)
     settled = [bounds(site, truth, range(79, 80)).central[0] for truth in truths]
-    assert steady_bound(site, places) == close(settled)
+    assert steady_bound_at(site, places) == close(settled)
     assert settled[0] > settled[1]
     assert np.isnan(settled[2])
 
@@ -196,7 +196,7 @@ def test_behind_a_wall_the_bound_is_that_of_a_sensor_with_fewer_detections():
     def both_bounds(share, **tables):
         site = site_of((0, 0), sensor={"detection_probability": 0.8 * share, "clutter_rate": share}, **tables)
         truth = Rows(np.arange(5.0), np.zeros(5, dtype=np.intp), np.tile([0.0, 3], (5, 1)), ["t"])
-        return [*steady_bound(site, [(0, 3)]), *bounds(site, truth, range(5)).central]
+        return [*steady_bound_at(site, [(0, 3)]), *bounds(site, truth, range(5)).central]
 
     wall = {"points": [[-1, 1], [1, 1]]}
     assert both_bounds(1, wall=[{**wall, "blocks": 0.75}]) == pytest.approx(both_bounds(0.25))
