@@ -8,6 +8,7 @@ from meshtrack.presence.parameters import PARAMS
 from meshtrack.presence.places import Kind, Place, resting_place
 from meshtrack.records import Track
 
+BRIEF = 3.0  # seconds, within which stirs and ghosts end
 _SMOOTHING = 0.4  # seconds: a walk must be more than the jitter of a track
 _WALKING = 0.4  # metres a second
 _UNNOTICED = 2.5  # metres that someone may have walked before a track began
@@ -41,6 +42,7 @@ class Episode:
         self.is_claimed = False  # worlds can have people on it
         self.is_refuted = False  # an owner has said that it is nobody
         self.has_come_in = 0.0  # the probability that it began as an arrival, if it is anyone's
+        self.fleeting = 0.0  # the probability that it will soon end, if it is nobody's
         self._earlier = origin  # where the leg before began
         self._ending: dict[Door | None, float] | None = None
         self._begin_leg(origin, now, others)
@@ -83,6 +85,11 @@ class Episode:
     @property
     def duration(self) -> float:
         return self.detected - self._born
+
+    @property
+    def maturity(self) -> float:
+        """From 0 while it is as young as ghosts are, to 1 at twice that age."""
+        return min(max(self.duration / BRIEF - 1, 0.0), 1.0)
 
     @property
     def brevity(self) -> float:

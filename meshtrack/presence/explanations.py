@@ -6,7 +6,7 @@ Each explanation has a weight: the rate at which it makes such a track, for each
 import math
 from dataclasses import dataclass, field
 
-from meshtrack.presence.episodes import Episode
+from meshtrack.presence.episodes import BRIEF, Episode
 from meshtrack.presence.household import Household
 from meshtrack.presence.layout import Layout
 from meshtrack.presence.parameters import PARAMS
@@ -26,7 +26,6 @@ _HIDEOUT_SIZE = 15.0  # square metres, for which the door of a room with no sens
 _LOOKING_OUT = 6000.0  # seconds between two stirs at the door, of someone in such a room
 _WALK_SHARE = 0.25  # of people's tracks; the others are stirs
 _CAUGHT = 20.0  # how much likelier than a brief track, one that lasts is going on when the sensors begin
-_BRIEF = 3.0  # seconds, within which stirs and ghosts end
 _LASTING_PERSON, _LASTING_THING, _BRIEF_THING = 0.4, 4.0, 0.1  # of stirs, where a brief person's is 1
 _MOST_SOURCES = 16
 
@@ -63,7 +62,7 @@ class Explanation:
 def explain(episode: Episode, household: Household) -> Explanation:
     found, layout = Explanation(), household.layout
     liking = _WALK_SHARE if episode.is_walk else 1 - _WALK_SHARE
-    may_last = episode.is_present or episode.is_walk or episode.duration > _BRIEF
+    may_last = episode.is_present or episode.is_walk or episode.duration > BRIEF
     caught = may_last and household.rooms.was_unwatched(layout.region_of(episode.survey.cell), episode.began)
     liking *= _CAUGHT if caught else 1.0
     _weigh_known(found, episode, household, liking)
@@ -180,7 +179,7 @@ def _weigh_newcomers(
 def _weigh_nobody(episode: Episode, household: Household) -> float:
     """A ghost, a walker's reflection, a second track of a walker, or scattered clutter."""
     scale, rooms = household.layout.scale, household.rooms
-    travel, young = episode.travel / scale, math.exp(-episode.duration / _BRIEF)
+    travel, young = episode.travel / scale, math.exp(-episode.duration / BRIEF)
     region = household.layout.region_of(episode.survey.cell)
     leaping = PARAMS.far_ghosts * young * math.exp(-travel / 2)
     rate = rooms.false_tracks(region, False) * (_jitter(episode, scale) + leaping)
@@ -189,7 +188,7 @@ def _weigh_nobody(episode: Episode, household: Household) -> float:
     walkers = [p for p, chance in household.worlds.occupied.items() if p.kind is Kind.TRACK and chance > 0.5]
     if beside := [max(episode.apart.get(p, 0.0), math.dist(here, (p.x, p.y))) / scale for p in walkers]:
         rate += PARAMS.duplicates / scale**2 * young * math.exp(-((min(beside) / _DOUBLE) ** 2))
-    rate *= 1 - (1 - PARAMS.filter_doubt) * episode.belief * min(max(episode.duration / _BRIEF - 1, 0.0), 1.0)
+    rate *= 1 - (1 - PARAMS.filter_doubt) * episode.belief * episode.maturity
     rate *= 1 - (1 - PARAMS.walk_doubt) * episode.belief * episode.is_walk
     # Scattered clutter gets far easily, but seldom for long.
     scattered = rooms.false_tracks(region, True) / PARAMS.faint * PARAMS.lucky ** (episode.steps - 1)

@@ -14,7 +14,7 @@ from meshtrack.presence.saving import Saved, restore, saved_from
 from meshtrack.presence.shown.display import Display
 from meshtrack.presence.silence import pass_time
 from meshtrack.presence.stirs import stir
-from meshtrack.presence.walks import claim, end_walk
+from meshtrack.presence.walks import claim, end_walk, outlast
 from meshtrack.records import Track
 from meshtrack.site import Site
 
@@ -174,6 +174,9 @@ class Presence:
             if is_due and episode in episodes.values():  # it may have been another's forerunner
                 self._end_forerunners(episode)
                 self._claim(episode)
+            elif episode.fleeting and episode.maturity == 1 and episode.is_present:
+                outlast(episode, self._household)
+                self._display.update(walked=True)
 
     def _end_forerunners(self, episode: Episode) -> None:
         """A track that has lost its walker to a new one can live on for a while, on clutter."""

@@ -31,6 +31,7 @@ def claim(episode: Episode, household: Household) -> None:
     if not episode.is_claimed:
         known = sum([rate * household.worlds.occupied[place] for place, rate in found.moving.items()])
         episode.has_come_in = found.arrival / (found.arrival + found.stranger + known + 1e-300)
+        episode.fleeting = (1 - episode.maturity) * found.nobody / found.false()
 
     usual = len(next(iter(household.worlds.chances)))
     near = {p for p in found.moving if math.dist(episode.start, (p.x, p.y)) < _NEAR * layout.scale}
@@ -54,6 +55,13 @@ def claim(episode: Episode, household: Household) -> None:
     for place, chance in household.worlds.branch(moves).items():
         if thing := household.things.near(place.x, place.y):  # what has walked off was no curtain
             thing.chance *= 1 - min(chance, 1.0)
+
+
+def outlast(episode: Episode, household: Household) -> None:
+    """A walk that was judged young has since outlived most false tracks, though no fan's."""
+    ended = (1 - PARAMS.filter_doubt) * episode.belief * episode.fleeting
+    household.worlds.weigh({episode.place: 1 / (1 - ended)})
+    episode.fleeting = 0.0
 
 
 def end_walk(episode: Episode, others: Iterable[Episode], household: Household, watched: bool) -> None:

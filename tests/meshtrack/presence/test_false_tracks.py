@@ -60,6 +60,14 @@ def test_a_walker_who_is_lost_in_full_stride_is_found_again_further_on():
     assert after.id == before.id
 
 
+@pytest.mark.parametrize(("seconds", "people"), [(1, 0), (8, 1)])
+def test_a_short_walk_from_nowhere_is_believed_once_its_track_outlasts_ghosts(seconds, people):
+    fed, way = Fed(), [(3.5, 1 + k / 4) for k in range(8)]
+    assert fed.walk("a", way + way[-1:] * 4) == []
+    assert len(fed.walk("a", way[-1:] * 4 * seconds)) == people
+    assert len(fed.wait(10)) == people
+
+
 def test_whoever_comes_in_as_another_goes_out_is_not_that_one():
     fed = Fed()
     (first,) = fed.walk("a", ENTRY)
