@@ -10,6 +10,7 @@ from emulator.device_models import make_model
 from emulator.device_models.esphome_server import EsphomeServer
 from emulator.device_models.interface import Moment, seen_from
 from meshtrack.runtime.event_loop import EventLoop
+from tests.radar import without_luck
 from tests.waiting import until
 
 SPEED, SWAY = 1.6, 0.08  # metres a second, and metres
@@ -58,7 +59,7 @@ class Home:
 
 @contextmanager
 def home(site):
-    with ExitStack() as stack:
+    with without_luck(), ExitStack() as stack:
         playing, ended = Home(site, stack), threading.Event()
         thread = threading.Thread(target=playing.play, args=(ended,))
         thread.start()

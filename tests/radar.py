@@ -5,15 +5,21 @@ import socket
 import threading
 import time
 from contextlib import contextmanager, suppress
+from unittest.mock import patch
 
 import numpy as np
 
-from emulator.device_models import make_model
+from emulator.device_models import ld2450, make_model
 from emulator.device_models.interface import Moment
 from meshtrack.site import site_from_document
 
 ROOM = {"name": "room", "polygon": [[-2.5, 1], [2.5, 1], [2.5, 5], [-2.5, 5]]}  # holds the whole walk
 _NODE = {"id": "a", "position": [0, 0], "sensor": {"driver": "ld2450", "port": "unused"}}
+
+
+def without_luck():
+    """No ghosts and no held positions. A run in real time cannot be seeded, so chance must not decide it."""
+    return patch.multiple(ld2450, GHOST_RATE=0.0, HOLD_RATE=0.0)
 
 
 def _moment(now):
@@ -43,7 +49,7 @@ def _play(server, period, ended):
 def radar(period=0.1):
     """Gives its port."""
     ended = threading.Event()
-    with socket.create_server(("127.0.0.1", 0)) as server:
+    with without_luck(), socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(0.1)
         thread = threading.Thread(target=_play, args=(server, period, ended))
         thread.start()
