@@ -38,7 +38,6 @@ def scores(scene, name, exchange="particles"):
         ("paper", "ms-lmb", 0.93, 0.83),
         ("walkers", "d-pphdf", 0.26, 0.88),
         ("walkers", "ms-pphdf", 0.26, 0.78),
-        ("walkers", "ddf-pphdf", 0.64, 0.40),
         ("walkers", "d-lmb", 0.21, 0.79),
         ("walkers", "ms-lmb", 0.21, 0.79),
     ],

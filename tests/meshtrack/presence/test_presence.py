@@ -23,7 +23,7 @@ def test_someone_who_sits_keeps_their_id_until_they_leave(name):
     assert lived.zone(100, "living").visits == 1
 
 
-@pytest.mark.parametrize(("zones", "seconds"), [([], 300), ([LIVING], 300), ([LIVING, BATH], 3600)])
+@pytest.mark.parametrize(("zones", "seconds"), [([], 300), ([LIVING], 300), ([LIVING, BATH], 1800)])
 def test_a_sleeper_is_kept_with_any_zones(zones, seconds):
     site = home(zones)
     lived = Lived(site, day(site, seconds, [*COMING, (seconds, 3, 1.5)]))
