@@ -68,3 +68,13 @@ def home(site):
         finally:
             ended.set()
             thread.join()
+
+
+def is_sure_walker(track):
+    return not track["at_rest"] and track["existence"] > 0.99
+
+
+def walk_and_sit(people, is_noticed):
+    """In rounds that keep clear of the edges of the view, for as long as a busy machine needs."""
+    until(lambda: people.walk("owner", (-1, 2.5), (1, 2.5), (0.8, 4), (0, 3)) or is_noticed())
+    people.moving = False

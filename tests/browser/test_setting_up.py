@@ -7,6 +7,7 @@ import base64
 import os
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from meshtrack import load_site
 from meshtrack.formats.documents import dump_document
 from meshtrack.site import site_from_document
 from tests.browser.editing import Editor
-from tests.browser.pages import is_inked
+from tests.browser.pages import inside, is_inked
 from tests.home import home
 from tests.mosquitto import mosquitto
 from tests.nginx import nginx
@@ -139,13 +140,14 @@ def test_from_an_empty_folder_and_a_picture_to_right_room_counts(page, start, tm
         expect(page.locator("#hint")).to_contain_text("to the left of the drawing, and is not mirrored")
         editor.press("Use it")
         editor.save()
-        editor.program.wait_until(lambda: editor.program.stderr.count("node 'bed' is up") == 2)
+        editor.program.wait_until(lambda: editor.program.stderr.count(" is up; ") == 2 * 3)
         editor.press("Back to the site's settings")
         page.get_by_text("Home Assistant and MQTT").click()
         show(page, "site")
 
         page.get_by_label("Overview").check()
-        expect(page.locator("#status")).to_contain_text("Live")
+        watched = time.time() + 2
+        until(lambda: (inside(page, "picture.frame?.time") or 0) > watched, pause=0.1)
         people.walk("owner", (7.5, 1.5), (6.5, 2.8), wait=False)
         people.walk("guest", (3, 0.3), (2.6, 2), (2, 3.4))
         expect(page.locator("#zones b")).to_have_text(["1", "1"])

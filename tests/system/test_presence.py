@@ -9,7 +9,7 @@ import psutil
 
 from meshtrack.formats.documents import dump_document
 from meshtrack.site import site_from_document
-from tests.home import home
+from tests.home import home, is_sure_walker, walk_and_sit
 from tests.waiting import until
 
 TOKEN = "a-token-of-this-test"
@@ -22,16 +22,6 @@ SITE = {
     "node": [NODE],
     "zone": [{"name": "room", "polygon": [[-2, 1], [2, 1], [2, 5], [-2, 5]]}],
 }
-
-
-def is_sure_walker(track):
-    return not track["at_rest"] and track["existence"] > 0.99
-
-
-def walk_and_sit(people, is_noticed):
-    """In rounds that keep clear of the edges of the view, for as long as a busy machine needs."""
-    until(lambda: people.walk("owner", (-1, 2.5), (1, 2.5), (0.8, 4), (0, 3)) or is_noticed())
-    people.moving = False
 
 
 def test_someone_who_sits_outlasts_a_kill_and_a_token_corrects_only_with_the_flag(

@@ -20,7 +20,7 @@ from deploy.local.supervisor import Program, Supervisor
 from meshtrack import load_site
 from meshtrack.runtime.event_loop import EventLoop
 from meshtrack.site import site_from_document
-from tests.home import home
+from tests.home import home, is_sure_walker, walk_and_sit
 from tests.system.namespaces import network
 from tests.waiting import until
 
@@ -87,9 +87,8 @@ def test_saving_applies_at_once_and_what_is_not_valid_changes_nothing(start, cli
         look = page.sight("spare")
         assert "needs an address" in until(lambda: look()["mistake"])
         until(lambda: page.counts()["zones"].get("room", {}).get("count") is not None)
-        people.walk("owner", (-1, 2), (0, 4))
+        walk_and_sit(people, lambda: any(map(is_sure_walker, client.get("api/tracks").json()["mesh"])))
         until(lambda: page.counts()["zones"]["room"]["count"] == 1)
-        people.moving = False
         with connect(
             f"ws://{client.base_url.netloc.decode()}/api/stream?token={TOKEN}", proxy=None
         ) as stream:
