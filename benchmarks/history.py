@@ -29,15 +29,16 @@ def _fill(file, site, days, rng):
     places = [("total", ""), *(("zone", z.name) for z in site.zones), *(("line", x.name) for x in site.lines)]
     with closing(store.open_for_writing(file)) as connection:
         for day in range(_START, _START + days * DAY, DAY):
-            batch, span = Batch(), MINUTE if day >= _START + days * DAY - MINUTES_KEPT else QUARTER
+            batch = Batch(ran=DAY, hours=set(range(day, day + DAY, HOUR)))
+            span = MINUTE if day >= _START + days * DAY - MINUTES_KEPT else QUARTER
             for start in range(day, day + DAY, span):
                 for place, share in zip(places, rng.random(len(places)).tolist(), strict=True):
                     batch.sums[start, *place] = Sums(span, 3 * span * share, 4, 5, 5, span * share)
-            for hour in range(day, day + DAY, HOUR):
+            for hour in sorted(batch.hours):
                 cells = (divmod(cell, 64) for cell in rng.choice(4096, _CELLS, replace=False).tolist())
                 batch.heat[hour, 1.0].update(zip(cells, rng.integers(1, 99, _CELLS) / 5, strict=True))
-            store.forget(connection, day, days)
             store.add(connection, batch)
+            store.forget(connection, days)
 
 
 def run(options):

@@ -35,6 +35,12 @@ def test_the_benchmark_scales_a_site_at_constant_density(capsys):
     assert large == pytest.approx(small, rel=0.2)
 
 
+@pytest.mark.parametrize("part", ["history", "faults", "ablation"])
+def test_a_part_still_runs(capsys, part):
+    assert main([part, "--generated", "--quick", "--steps=3", "--set=paper", "--filter=d-lmb"]) == 0
+    assert len(rows_of(capsys.readouterr().out)) > 2
+
+
 def test_a_day_is_judged_by_its_rooms():
     drawn = simulate(scenario_of(homes.flat(300)), 1)
     total = judge_day(drawn.data_set, drawn.truth, "ms-lmb")
