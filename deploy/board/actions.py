@@ -30,7 +30,7 @@ def survey(home: Path) -> dict[str, Any]:
 
 
 def logs(home: Path, lines: int) -> dict[str, Any]:
-    return {"text": system.journal(home.name, lines, "--output=short-iso")}
+    return {"text": system.journal(home.name, f"--lines={lines}", "--output=short-iso")}
 
 
 def push(home: Path, dry_run: bool, **wanted: Any) -> dict[str, Any]:
@@ -122,7 +122,8 @@ def _switch(home: Path, release: str, settle: float, retired: list[str]) -> None
             store.discard(home.with_name(service))
         return
     try:
-        log = system.journal(home.name, 12, "--output=cat", f"--since=@{since}")
+        # Beside --since, systemd 252 takes --lines from the start, where the old release still talks.
+        log = "\n".join(system.journal(home.name, "--output=cat", f"--since=@{since}").splitlines()[-12:])
     except BoardError as error:
         log = str(error)
     outcome = _go_back(home, release, before, settle)

@@ -140,5 +140,5 @@ def remove_unit(service: str) -> None:
     run("systemctl", "daemon-reload")
 
 
-def journal(service: str, lines: int, *options: str) -> str:
-    return run("journalctl", f"--unit={service}", f"--lines={lines}", "--no-pager", "--quiet", *options)
+def journal(service: str, *options: str) -> str:
+    return run("journalctl", f"--unit={service}", "--no-pager", "--quiet", *options)

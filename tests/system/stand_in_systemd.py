@@ -129,7 +129,9 @@ def systemctl(verb, *words):
 def journalctl(*words):
     options = dict(word.split("=", 1) for word in words if "=" in word)
     log = STATE / f"{options['--unit']}.log"
-    print("\n".join(log.read_text().splitlines()[-int(options["--lines"]) :] if log.exists() else []))
+    lines = log.read_text().splitlines() if log.exists() else []
+    most = int(options.get("--lines", len(lines)))
+    print("\n".join(lines[:most] if "--since" in options else lines[-most:]))  # as systemd 252 does
 
 
 if __name__ == "__main__":
