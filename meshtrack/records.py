@@ -109,7 +109,7 @@ class Track:
     """The time of its latest detection. None from the PHD filters, which do not tell whose a detection is."""
     origin: tuple[float, float] | None = None
     """Where the track began, as (x, y): at its first detection, or at the door by which it came in. It is
-    reported some way further on. None from the PHD filters."""
+    reported some way further on. The PHD filters may give None."""
 
     def __init__(
         self,

@@ -14,7 +14,7 @@ from meshtrack.site.filter_names import installed_filters
 _INTRODUCTION = """\
 ``-h`` after any command prints its part of this page, with examples. Results go to standard output, and
 progress and logs to standard error. A mistake in a file or an argument gets one message and exit status 2.
-A filter that you have installed will do wherever a built-in one does."""
+``SITE`` is the site file. A filter that you have installed will do wherever a built-in one does."""
 
 # What a help text has in quotes, and flags, tables, variables and file names.
 _LITERAL = re.compile(
@@ -51,6 +51,8 @@ def _parameters(name: str, about: Description, homes: dict[Row, str]) -> Iterato
     """What several commands share is described under the first, which ``homes`` remembers."""
     rows, shared = [], defaultdict[str, list[str]](list)
     for row in (_row(each, name) for each in (*about.arguments, *about.options) if "--help" not in each.name):
+        if row == ("`SITE`", "required", "The site file."):  # the introduction says so
+            continue
         if (home := homes.setdefault(row, name)) == name or len(row.default + row.meaning) < _WORTH_A_LINK:
             rows.append(row)
         else:
@@ -69,9 +71,10 @@ def _link(command: str) -> str:
 def _row(parameter: Parameter, command: str) -> Row:
     choices = [f"`{each}`" for each in parameter.choices if each not in installed_filters()]
     span = limits(*parameter.limits)
+    said = _marked(described(parameter.meaning, f"{command} {parameter.name}"))
     meaning = [
-        _marked(described(parameter.meaning, f"{command} {parameter.name}")),
-        f"One of: {', '.join(choices)}." * bool(choices),
+        said,
+        f"One of: {', '.join(choices)}." * any(each not in said for each in choices),
         f"Limits: {span}." * bool(span),
         "May be repeated." * parameter.repeatable,
     ]
