@@ -71,11 +71,9 @@ def load_scenario(source: str | Path) -> Scenario:
             raise InputError(f"{path}: unknown table {key!r}; {suggestion(key, known)}")
     file = validate(ScenarioFile, {k: v for k, v in document.items() if k in ScenarioFile.model_fields}, path)
     site = _site(file, {k: v for k, v in document.items() if k not in ScenarioFile.model_fields}, path)
-    routes, files, first_step = (
-        _scripted_routes(file),
-        [path, *site.files, *filter(None, [plan_file(site)])],
-        0,
-    )
+    routes = _scripted_routes(file)
+    files = [path, *site.files, *filter(None, [plan_file(site)])]
+    first_step = 0
     remarks = list(_through_walls(routes, site, path))
     if not file.model_fields_set - {"fault"}:
         file = _trial_of(site, file)

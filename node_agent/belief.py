@@ -40,10 +40,8 @@ class Belief:
         held_back = [*brief, *(track for track in heard if track.existence <= REPORTED)]
         published = self.presence.step(step, tracks, held_back, looking)
         behind = {track.id for track in self.presence.unique([*owned, *brief])}
-        others, known = (
-            set(self.presence.sources.values()) - behind,
-            self._is_mine if live == self._live else {},
-        )
+        others = set(self.presence.sources.values()) - behind
+        known = self._is_mine if live == self._live else {}
         self._live, self._is_mine = live, {}
         return [
             track

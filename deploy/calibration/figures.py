@@ -79,10 +79,8 @@ def fit_figures(
     obstructed |= dim & obstructed.any()  # where one wall is missing, others are
     confirmed[obstructed, 1] = False
     confirmed[:, 0] &= first.values[:, 0] > stated[:, 0]  # errors that sensors share do not show
-    values, harmful = (
-        np.where(confirmed, np.sqrt(first.values * second.values), stated),
-        np.zeros_like(far[0]),
-    )
+    values = np.where(confirmed, np.sqrt(first.values * second.values), stated)
+    harmful = np.zeros_like(far[0])
     if confirmed.any() and _breaks_tracks(
         [_learn(half, poses, site_with(values)) for half in halves], lessons
     ):

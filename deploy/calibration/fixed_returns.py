@@ -50,9 +50,8 @@ def _spots_of(node: int, points: Floats, order: Floats, scans: int, noise: float
         radius = max(3.0 * float(np.median(distance[distance <= 1.5 * search])), noise)
         core = radius / 1.5
         if 10 * np.count_nonzero((distance > search) & (distance <= 2 * search)) < np.sum(distance <= search):
-            radius = max(
-                radius, 1.15 * float(np.percentile(distance[distance <= search], 98))
-            )  # a long object
+            # A long object.
+            radius = max(radius, 1.15 * float(np.percentile(distance[distance <= search], 98)))
         inside, ring = distance <= radius, (distance > radius) & (distance <= 2 * radius)
         stands_out = 3 * inside.sum() >= LEAST_CONTRAST * ring.sum()  # the ring has three times the area
         presence = len(np.unique(order[inside])) / scans

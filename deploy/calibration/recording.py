@@ -23,10 +23,8 @@ class Poses:
     @classmethod
     def of(cls, site: Site) -> "Poses":
         nodes = site.nodes.values()
-        position, heading = (
-            np.array([node.position for node in nodes]),
-            np.array([node.heading for node in nodes]),
-        )
+        position = np.array([node.position for node in nodes])
+        heading = np.array([node.heading for node in nodes])
         return cls(position, heading, np.zeros(len(nodes), dtype=bool))
 
     def moved(self, shift: Floats) -> "Poses":

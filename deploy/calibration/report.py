@@ -77,11 +77,9 @@ def _figure_lines(
 ) -> Iterator[str]:
     figures, plain = calibration.figures, []
     for column, key in enumerate(KEYS):
-        stated, first, second = (
-            getattr(node.sensor, key),
-            figures.first.values[number, column],
-            figures.second.values[number, column],
-        )
+        stated = getattr(node.sensor, key)
+        first = figures.first.values[number, column]
+        second = figures.second.values[number, column]
         halves = f"the halves give {first:.2g} and {second:.2g}"
         if key in changes:
             yield f"{key}: {stated:.3g} -> {changes[key]:g}; {halves}"

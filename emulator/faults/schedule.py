@@ -127,10 +127,8 @@ class Schedule:
         That is the one that its stamp falls in, unless it was late to begin with.
         """
         waiting: list[Scan] = []
-        step_at, stamped = (
-            self.site.step_at,
-            ((k, self.stamped(k, scans, corrected=True), scans) for k, scans in steps),
-        )
+        step_at = self.site.step_at
+        stamped = ((k, self.stamped(k, scans, corrected=True), scans) for k, scans in steps)
         for (step, scans, _), (_, following, true) in pairwise(chain(stamped, [(0, [], [])])):
             punctual = {scan.node for scan in true} - {
                 scan.node for scan in true if step_at(scan.time) <= step

@@ -60,10 +60,8 @@ def plot(
     table, place = _truth_and_site(truth, site, [*given.values()], optional=True)
     panels = {title: as_source(each, "tracks", "track") for title, each in given.items()}
     if out is not None:
-        out, inputs = (
-            as_path(out, "out"),
-            [each for each in (*panels.values(), table) if isinstance(each, Path)],
-        )
+        out = as_path(out, "out")
+        inputs = [each for each in (*panels.values(), table) if isinstance(each, Path)]
         refuse_to_overwrite(out, [*inputs, *([*place.files, plan_file(place)] if place else ())])
     first, last = (
         None if time is None else as_seconds(time, "an end of the window") for time in (start, end)

@@ -134,10 +134,8 @@ def load_data_set(folder: str | Path, *, site: SiteLike | None = None, measureme
         )
     loaded = load_site(folder / SITE_FILE if site is None else site)
     table = table_in(folder, MEASUREMENTS_FILE) if measurements is None else measurements
-    data, truth = (
-        read_measurements(as_source(table, "measurements", "node"), loaded),
-        table_in(folder, TRUTH_FILE),
-    )
+    data = read_measurements(as_source(table, "measurements", "node"), loaded)
+    truth = table_in(folder, TRUTH_FILE)
     return replace(data, truth_file=truth if truth.exists() else None)
 
 

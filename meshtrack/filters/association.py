@@ -16,10 +16,8 @@ def associate(
     the case that its target was missed and its detection is clutter. Exact where the pairs form no loop.
     """
     odds = np.minimum(odds, 1e12)  # beyond this the subtractions below would cancel to nothing
-    offers, rivalry = (
-        odds,
-        np.ones(1),
-    )  # the inverse of the detections' messages: other targets' claims on each
+    offers = odds
+    rivalry = np.ones(1)  # the inverse of the detections' messages: other targets' claims on each
     for sweep in range(_MOST_SWEEPS):
         claims = odds / ((np.bincount(target, offers) + 1)[target] - offers)
         all_claims = (np.bincount(detection, claims) + 1)[detection]

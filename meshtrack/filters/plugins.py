@@ -105,9 +105,8 @@ class _Own(Filter):
             if (own := self._site.step_at(scan.time)) > step:
                 raise InputError(f"the scan of node {scan.node!r} at time {scan.time} is not in step {step}")
             if own == step or self._takes_late:
-                given.append(
-                    Scan(scan.time, scan.node, scan.detections, scan.scores)
-                )  # a copy, which it may change
+                # A copy, which it may change.
+                given.append(Scan(scan.time, scan.node, scan.detections, scan.scores))
             elif not self._warned:
                 self._warned = True
                 _log.warning("%s does not set takes_late_scans, so late scans are left out", self._name)

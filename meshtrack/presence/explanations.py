@@ -80,9 +80,8 @@ def explain(episode: Episode, household: Household) -> Explanation:
 def _weigh_known(found: Explanation, episode: Episode, household: Household, liking: float) -> None:
     layout, worlds, is_walk = household.layout, household.worlds, episode.is_walk
     scale, funnel, doors = layout.scale, _funnel(episode, layout.scale), _doors(episode, layout)
-    funnel *= max(
-        2 * math.pi * (_ASTRAY * scale) ** 2 / max(household.rooms.size, _HIDEOUT_SIZE), 1.0
-    )  # hemmed in by the site
+    # A small site hems in those who are astray.
+    funnel *= max(2 * math.pi * (_ASTRAY * scale) ** 2 / max(household.rooms.size, _HIDEOUT_SIZE), 1.0)
     for place in worlds.occupied:
         if place.kind is Kind.TRACK:  # one of two who have made one echo
             if place in worlds.shared and place in episode.apart:

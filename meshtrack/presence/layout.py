@@ -183,9 +183,8 @@ class Layout:
         self._side = side = max(
             _CELL * self.scale, math.sqrt(np.prod(high - low) / _MOST_CELLS), max(high - low) / 5000
         )
-        self._west, self._south = map(
-            float, low - 2.013 * side
-        )  # so that no middle lies on a wall at a round number
+        # The odd margin keeps every middle off a wall at a round number.
+        self._west, self._south = map(float, low - 2.013 * side)
         self._columns, self._rows = (math.ceil(extent / side) + 4 for extent in high - low)
         rows, columns = np.divmod(np.arange(self._rows * self._columns), self._columns)
         self._points: Floats = (np.column_stack([columns, rows]) + 0.5) * side + [self._west, self._south]

@@ -93,10 +93,8 @@ class _NodeReader(RowReader):
     def _add(self, cells: list[str]) -> None:
         header = self._header
         name, *place = (cells[i].strip() for i in header.columns)
-        name, position = (
-            normalize("NFC", read_name(name)),
-            list(map(self.cells.coordinate, place, header.form, header.scales[1:])),
-        )
+        name = normalize("NFC", read_name(name))
+        position = list(map(self.cells.coordinate, place, header.form, header.scales[1:]))
         if not name:
             raise ValueError("id is empty")
         if name.lower() in ("total", "totals", "grand total", "sum"):

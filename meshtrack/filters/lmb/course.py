@@ -46,11 +46,9 @@ class Course:
         after.count = count = self.count + 1
         t, x, y, weight = time - self.time, x - self.x, y - self.y, self.count / count
         after.time, after.x, after.y = self.time + t / count, self.x + x / count, self.y + y / count
-        after.tt, after.tx, after.ty = (
-            self.tt + weight * t * t,
-            self.tx + weight * t * x,
-            self.ty + weight * t * y,
-        )
+        after.tt = self.tt + weight * t * t
+        after.tx = self.tx + weight * t * x
+        after.ty = self.ty + weight * t * y
         after.scatter = self.scatter + weight * (x * x + y * y)
         if after.tt > 0:
             length = after.speed() * math.sqrt(12 * after.tt / count)  # as if its times were evenly spread

@@ -123,10 +123,8 @@ class DiffusionLmb:
             # The owner goes by where the last broadcast puts it, which the nodes around it have alike.
             told, x, y = self._told.get(component.label), component.state.x, component.state.y
             if told is not None:
-                x, y = (
-                    told.state.x + self.lmb.seconds * told.state.u,
-                    told.state.y + self.lmb.seconds * told.state.v,
-                )
+                x = told.state.x + self.lmb.seconds * told.state.u
+                y = told.state.y + self.lmb.seconds * told.state.v
             self._owners[component.label] = owner = self._owner(x, y, self._live)
             if owner is self._home or component.label in self._orphans:
                 self._sent.add(component.label)

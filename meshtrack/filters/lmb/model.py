@@ -34,10 +34,8 @@ class SensorModel:
         ghosts: Ghosts,
         scores: Scores,
     ) -> None:
-        self.index, self.sensor = (
-            index,
-            sensor,
-        )  # its place among the filter's sensors, and the stated figures
+        self.index = index  # its place among the filter's sensors
+        self.sensor = sensor  # the stated figures
         self.frames, self.detection, self.blindness = frames, detection, blindness
         self.clutter, self.ghosts, self.scores = clutter, ghosts, scores
         self.along = self.across = stated_axis(sensor)

@@ -12,10 +12,8 @@ from meshtrack.filters.lmb.parameters import PARAMS
 
 class Motion:
     def __init__(self, acceleration_std: float, top_speed: float) -> None:
-        calm, stated = (
-            PARAMS.calm_acceleration * acceleration_std,
-            PARAMS.brisk_acceleration * acceleration_std,
-        )
+        calm = PARAMS.calm_acceleration * acceleration_std
+        stated = PARAMS.brisk_acceleration * acceleration_std
         brisk = max(stated, PARAMS.least_brisk * top_speed)
         self._calm_intensity, self._brisk_intensity = calm * calm, brisk * brisk
         # A turn that is sharper than the site lets expect is rarer, though at most 25 times.

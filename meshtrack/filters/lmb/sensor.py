@@ -32,9 +32,8 @@ class Sensor:
         self.detection_probability = float(sensors.detection_probability[number])
         self.clutter_rate = float(sensors.clutter_intensity[number]) * self.size
         self.slots: int = node.sensor.slots or 0  # 0 for no limit
-        self.body = max(
-            float(site.targets.size) / 2, PARAMS.shadow_width * self.sigma
-        )  # half the width of a target's shadow
+        # Half the width of a target's shadow.
+        self.body = max(float(site.targets.size) / 2, PARAMS.shadow_width * self.sigma)
         self.second_spread = max(float(site.targets.size) / 2, PARAMS.second_spread * self.sigma)
         self.top_speed = top_speed = float(site.targets.max_speed)
         self.crossing_time = 10 * self.sigma / top_speed

@@ -68,12 +68,10 @@ class Pair:
     ) -> None:
         self.measurement = measurement
         # The detection's density, by the mode of motion and the kind of error.
-        self.calm, self.calm_outlier, self.brisk, self.brisk_outlier = (
-            calm,
-            calm_outlier,
-            brisk,
-            brisk_outlier,
-        )
+        self.calm = calm
+        self.calm_outlier = calm_outlier
+        self.brisk = brisk
+        self.brisk_outlier = brisk_outlier
         self.density = calm + calm_outlier + brisk + brisk_outlier
         self.odds = 0.0  # against a miss of the one, and the background for the other
         self.target_share = 0.0  # of those odds; the rest is a ghost's

@@ -29,10 +29,8 @@ class MultiSensorPhd(Tracker):
 
     def step(self, step: int, scans: Sequence[Scan]) -> list[Track]:
         sensors, rng = self._sensors, self._rng
-        prepared, motion = (
-            sensors.prepare(step, scans),
-            motion_over(sensors.site, steps_since(self._last, step)),
-        )
+        prepared = sensors.prepare(step, scans)
+        motion = motion_over(sensors.site, steps_since(self._last, step))
         self._last = step
         particles = predict(merge([self._persistent, self._newborn]), motion, rng)
         particles, candidates = weigh_at_once(particles, prepared, pre_cluster(prepared, sensors), sensors)

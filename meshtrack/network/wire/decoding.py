@@ -80,19 +80,15 @@ def read_body(envelope: Envelope, site: Site, had: Container[int] = ()) -> Messa
             )
         case Report.kind:
             listed, tracks, health = record(envelope.body, 3)
-            time, held_back = (
-                site.time_of(step),
-                [each for each in envelope.body[5:6] if isinstance(each, list)],
-            )
+            time = site.time_of(step)
+            held_back = [each for each in envelope.body[5:6] if isinstance(each, list)]
             owned = [_track(track, time) for track in limited_list(tracks, limits.MAX_TRACKS)]
             brief = [
                 _track(track, time) for each in held_back for track in limited_list(each, limits.MAX_TRACKS)
             ]
             sample = _sample(envelope.body[3:4])
-            scans, earlier = (
-                _scans(listed, sender, step, step, site),
-                _earlier(envelope.body[4:5], envelope, site, had),
-            )
+            scans = _scans(listed, sender, step, step, site)
+            earlier = _earlier(envelope.body[4:5], envelope, site, had)
             return Report(sender, step, scans, owned, _health(health), sample, earlier, brief)
         case Receipt.kind:
             steps = limited_list(record(envelope.body, 1)[0], limits.MAX_RECEIPTS)

@@ -131,10 +131,8 @@ class Evidence:
             x, y = x - self.shared_error[0], y - self.shared_error[1]
             east, north = model.beam(sighting.x, sighting.y)
             too_far, too_right = x * east + y * north, x * north - y * east
-            kept, (shared_x, shared_y) = (
-                kept_share(model.along, model.across, too_far, too_right),
-                self.shared_error,
-            )
+            kept = kept_share(model.along, model.across, too_far, too_right)
+            shared_x, shared_y = self.shared_error
             self.shared_error = (shared_x + kept * x / _SHARED, shared_y + kept * y / _SHARED)
             doubt = state.xx * east * east + 2 * state.xy * east * north + state.yy * north * north
             model.along = model.along.after(kept * too_far, doubt, model.sensor)

@@ -21,11 +21,9 @@ class Frames:
     def copy(self) -> "Frames":
         twin = Frames(self._sensor)
         twin.first, twin.last, twin._interval = self.first, self.last, self._interval
-        twin._content, twin._repeats, twin._unchanged_since = (
-            self._content,
-            self._repeats,
-            self._unchanged_since,
-        )
+        twin._content = self._content
+        twin._repeats = self._repeats
+        twin._unchanged_since = self._unchanged_since
         twin._detected = self._detected
         return twin
 

@@ -28,10 +28,8 @@ class Scores:
     def count(self, score: float, true: float, false: float) -> None:
         """With the probabilities that the detection was a trusted track's, and that it was false."""
         most = 20 * PARAMS.prior_detections
-        self._true_count, self._false_count = (
-            min(self._true_count + true, most),
-            min(self._false_count + false, most),
-        )
+        self._true_count = min(self._true_count + true, most)
+        self._false_count = min(self._false_count + false, most)
         self._true += (_log_odds(score) - self._true) * true / self._true_count
         self._false += (_log_odds(score) - self._false) * false / self._false_count
 
