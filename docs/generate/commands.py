@@ -56,7 +56,7 @@ def _parameters(name: str, about: Description, homes: dict[Row, str]) -> Iterato
         if (home := homes.setdefault(row, name)) == name or len(row.default + row.meaning) < _WORTH_A_LINK:
             rows.append(row)
         else:
-            shared[home].append(row.name)
+            shared[home].append(re.sub(" [^`]+", "", row.name))  # without its placeholder
     if rows:
         yield table(["Argument or option" if about.arguments else "Option", "Default", "Meaning"], rows)
     if shared:
