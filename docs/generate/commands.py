@@ -79,7 +79,7 @@ def _row(parameter: Parameter, command: str) -> Row:
         "May be repeated." * parameter.repeatable,
     ]
     default = "required" if parameter.required else _marked(parameter.default)
-    return Row(f"`{parameter.name}`", default, " ".join(meaning))
+    return Row(f"`{parameter.name}`", default, " ".join(filter(None, meaning)))
 
 
 def _marked(text: str) -> str:
