@@ -14,13 +14,12 @@ from meshtrack.site.filter_names import installed_filters
 _INTRODUCTION = """\
 ``-h`` after any command prints its part of this page, with examples. Results go to standard output, and
 progress and logs to standard error. A mistake in a file or an argument gets one message and exit status 2.
-``SITE`` is the site file. A filter that you have installed will do wherever a built-in one does."""
+A filter that you have installed will do wherever a built-in one does."""
 
 # What a help text has in quotes, and flags, tables, variables and file names.
 _LITERAL = re.compile(
     r"(?<!\w)'([^']+)'(?!\w)|((?<![\w-])--[a-z-]+|\[+\w+\]+|\$\w+|\w+://[\w.:]+\w|\w+\.(?:toml|csv)\b|\b[a-z]+_\w+)"
 )
-_WORTH_A_LINK = 40  # characters of a default and a meaning; shorter ones are repeated
 
 
 class Row(NamedTuple):
@@ -51,9 +50,7 @@ def _parameters(name: str, about: Description, homes: dict[Row, str]) -> Iterato
     """What several commands share is described under the first, which ``homes`` remembers."""
     rows, shared = [], defaultdict[str, list[str]](list)
     for row in (_row(each, name) for each in (*about.arguments, *about.options) if "--help" not in each.name):
-        if row == ("`SITE`", "required", "The site file."):  # the introduction says so
-            continue
-        if (home := homes.setdefault(row, name)) == name or len(row.default + row.meaning) < _WORTH_A_LINK:
+        if (home := homes.setdefault(row, name)) == name:
             rows.append(row)
         else:
             shared[home].append(re.sub(" [^`]+", "", row.name))  # without its placeholder
@@ -79,7 +76,7 @@ def _row(parameter: Parameter, command: str) -> Row:
         "May be repeated." * parameter.repeatable,
     ]
     default = "required" if parameter.required else _marked(parameter.default)
-    return Row(f"`{parameter.name}`", default, " ".join(filter(None, meaning)))
+    return Row(f"`{parameter.name}`", default, " ".join(meaning))
 
 
 def _marked(text: str) -> str:
