@@ -55,7 +55,8 @@ class Sightings:
         offsets = self._points - sensors.position[source]
         bearing = np.arctan2(offsets[:, 0], offsets[:, 1])
         east, north = np.sin(bearing), np.cos(bearing)
-        axes = np.array([[east, north], [north, -east]]).transpose(2, 0, 1)  # along the beam, and across
+        # Along the beam, and to its right.
+        axes = np.array([[east, north], [north, -east]]).transpose(2, 0, 1)
 
         def figure(name: str, otherwise: Floats | float) -> Floats:
             known = np.array([getattr(each, name) for each in learnt], dtype=np.float64)
